@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from monorail.tools import TOOLS
+from monorail.tools import TOOLS, Need
 from tests.support.stand_ins import Machine
 
 
@@ -16,10 +16,19 @@ def doctor(machine, pytestconfig):
     return lambda: machine.python(pytestconfig.rootpath / "monorail/__main__.py", "doctor")
 
 
-def test_this_machine_has_every_tool_that_the_tests_compare_with(cli):
-    report = cli("doctor").stdout
-    for tool in TOOLS:
+def assert_found(tools, report):
+    assert tools
+    for tool in tools:
         assert re.search(rf"^{tool.command} +\d+\.\d+", report, re.MULTILINE), report
+
+
+def test_this_machine_has_every_tool_that_make_test_installs(cli):
+    assert_found([tool for tool in TOOLS if tool.need != Need.SLOW_TESTS], cli("doctor").stdout)
+
+
+@pytest.mark.slow
+def test_this_machine_has_the_services_that_make_test_all_installs(cli):
+    assert_found([tool for tool in TOOLS if tool.need == Need.SLOW_TESTS], cli("doctor").stdout)
 
 
 def test_missing_extras_are_named_but_are_no_failure(machine, doctor):
