@@ -17,12 +17,23 @@ Array = NDArray[Any]
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of a name and of an extra field
 _MAX_EXPANSION = 1032  # of deflate
-_DAMAGE = (OSError, KeyError, ValueError, struct.error, zipfile.BadZipFile, deflate.DeflateError)
+COMPRESSION_LEVEL = 1
+DAMAGE_ERRORS = (
+    OSError,
+    KeyError,
+    ValueError,
+    NotImplementedError,
+    struct.error,
+    zipfile.BadZipFile,
+    deflate.DeflateError,
+)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
     # `numpy.savez_compressed` has no level to set, and its own is several times slower.
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(
+        path, "w", zipfile.ZIP_DEFLATED, compresslevel=COMPRESSION_LEVEL
+    ) as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -35,17 +46,22 @@ def read_arrays(path: Path, names: Iterable[str] | None = None) -> dict[str, Arr
             stored = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
             wanted = stored if names is None else names
             return {name: _array(_unpacked(file, stored[name])) for name in wanted}
-    except _DAMAGE as error:
+    except DAMAGE_ERRORS as error:
         raise InputError.at(
             path, f"is missing or damaged ({error})", "Remove its folder and make it again"
         ) from None
 
 
-def _unpacked(file: IO[bytes], member: zipfile.ZipInfo) -> bytearray:
-    """With libdeflate, which is three times as quick as `numpy.load`."""
+def packed_member(file: IO[bytes], member: zipfile.ZipInfo) -> bytes:
+    """Read a member of a zip file as it is stored, without unpacking it."""
     file.seek(member.header_offset)
     file.seek(sum(_LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))), io.SEEK_CUR)
-    packed = file.read(member.compress_size)
+    return file.read(member.compress_size)
+
+
+def _unpacked(file: IO[bytes], member: zipfile.ZipInfo) -> bytearray:
+    """With libdeflate, which is three times as quick as `numpy.load`."""
+    packed = packed_member(file, member)
     if member.file_size > _MAX_EXPANSION * len(packed):
         raise ValueError(f"{member.filename} has an impossible size")
     if member.compress_type == zipfile.ZIP_STORED:

@@ -18,6 +18,7 @@ import numpy as np
 from monorail.aggregate.publish import read_receipts, remove_if_empty
 from monorail.aggregate.shared_files import shared_file_names
 from monorail.errors import InputError
+from monorail.formats.array_checks import add_checksum
 from monorail.formats.arrays import read_arrays, write_arrays
 from monorail.formats.atomic import replacing_file
 from monorail.formats.manifests import VersionedRecord
@@ -75,6 +76,7 @@ class AddedAnnotation:
     def write_sums(self, study: str, column: Column, by_track: Mapping[str, Sums]) -> None:
         with replacing_file(self._sums(study, column)) as draft:
             write_arrays(draft, {"stamp": np.array(column.stamp), **by_track})
+            add_checksum(draft)
 
     def _sums(self, study: str, column: Column) -> Path:
         return self.folder / "sums" / study / f"{column.name}.npz"

@@ -10,6 +10,7 @@ import numpy as np
 from monorail.aggregate.plan import STRAND_TRACKS
 from monorail.aggregate.strands import COUNTS, SENSE_COUNTS, sense_file
 from monorail.aggregate.sums import SumsFile, sums_files
+from monorail.formats.array_checks import check_every_byte
 from monorail.formats.output_tree import OutputTree
 from monorail.formats.recount3_files import Sums
 from monorail.formats.recount3_paths import StudyPaths
@@ -67,11 +68,18 @@ def added_families(
     def piece_sums(run: str, track: str = "all") -> Sums:
         return annotation.read_sums(paths.study, Column(run, "", {}), track)
 
+    def sums_path(run: str) -> Path:
+        return annotation.folder / "sums" / paths.study / f"{run}.npz"
+
+    def checked_sums(run: str) -> Sums:
+        check_every_byte(sums_path(run))
+        return piece_sums(run)
+
     sums = Family(
         features.files(paths),
         columns,
-        lambda run: annotation.folder / "sums" / paths.study / f"{run}.npz",
-        piece_sums,
+        sums_path,
+        checked_sums,
         {annotation.code: features},
         ["all"],
         matrix_remedy=f"Remove it, then run {command}",

@@ -146,6 +146,26 @@ def test_any_file_that_is_damaged_is_named_alone(out, damage):
         path.write_bytes(content)
 
 
+@pytest.mark.parametrize("has_checksum", [True, False])
+def test_added_sums_with_a_damaged_header_are_named_and_made_again(out, has_checksum):
+    path = only(out, "state/added/NEW/sums/A/b.npz")
+    written = path.read_bytes()
+    if not has_checksum:
+        write_arrays(path, read_arrays(path))
+    assert (path.read_bytes() == written) == has_checksum
+    assert faults(out) == {}
+    content = bytearray(path.read_bytes())
+    content[10] ^= 1  # This is the first member's time, which no reader looks at.
+    path.write_bytes(content)
+    found = faults(out)
+    assert list(found) == [path]
+    assert "Remove it and the study's NEW matrices, then run `monorail aggregate`" in found[path]
+    for damaged in [path, *out.recount3.glob("**/*.A.NEW.*")]:
+        damaged.unlink()
+    aggregate(out, follow_up=update_added)
+    assert (faults(out), path.read_bytes()) == ({}, written)
+
+
 @pytest.mark.parametrize(
     "pattern",
     [
