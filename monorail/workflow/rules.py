@@ -134,8 +134,10 @@ class Rules:
         return self._first_pass_target()
 
     def first_pass_receipts(self, wildcards: Any) -> list[str]:
-        """The driver has finished the first pass itself."""
-        return [] if "driver_link" in self._config else [self._first_pass_target()]
+        """Return nothing if the driver or an earlier command has finished the first pass."""
+        if "driver_link" in self._config or self.plan.is_settled:
+            return []
+        return [self.in_out(AGGREGATE_RECEIPT)]
 
     def _first_pass_target(self) -> str:
         return self.in_out(SETTLED if self.plan.is_settled else AGGREGATE_RECEIPT)
