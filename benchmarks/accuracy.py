@@ -12,12 +12,12 @@ import sys
 from pathlib import Path
 
 from benchmarks.timing import MONORAIL, WORK, measure
-from monorail.evaluate.scoring.genes import Genes
-from monorail.evaluate.scoring.publish import evaluate
-from monorail.evaluate.settings import COHORT
-from monorail.evaluate.study import simulate_study
-from monorail.formats.output_tree import OutputTree
+from monorail.evaluate.genes import Genes
+from monorail.evaluate.publish import evaluate
 from monorail.reference.build import build_reference
+from monorail.simulate.settings import COHORT
+from monorail.simulate.study import simulate_study
+from monorail.store.output_tree import OutputTree
 
 OURS = "monorail --cohort"
 SHOWN = [f"{kind}_{m}" for kind in ("junction", "overlap") for m in ("precision", "recall", "f")]

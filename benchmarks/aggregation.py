@@ -17,9 +17,9 @@ import numpy as np
 from benchmarks.human_runs import CODE, STUDY, human_runs
 from benchmarks.timing import MONORAIL, WORK, measure
 from monorail.formats.gzip_blocks import compress
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.parallel import ordered_map
 from monorail.reference.catalog import Catalog
+from monorail.store.output_tree import OutputTree
+from monorail.system.parallel import ordered_map
 
 PANDAS_RUNS = 100  # Its memory grows with the runs.
 _BLOCK = 1 << 21

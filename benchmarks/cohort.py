@@ -27,8 +27,8 @@ from benchmarks.timing import MONORAIL, WORK, measure
 from monorail.formats.bigwig.reader import open_bigwig
 from monorail.formats.bigwig.writer import BigWigWriter
 from monorail.formats.intervals import genome_keys
-from monorail.formats.output_tree import OutputTree
 from monorail.formats.steps import STEP
+from monorail.store.output_tree import OutputTree
 from tests.support.synthetic_runs import make_qc
 
 DISTINCT_RUNS, READ_LENGTH, STRAY_SHARE = 20, 100, 0.1

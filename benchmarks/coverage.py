@@ -7,7 +7,7 @@ import sys
 
 from benchmarks.human_alignments import HumanGenes
 from benchmarks.timing import MONORAIL, WORK, compare
-from monorail.formats.atomic import replacing_file
+from monorail.system.atomic import replacing_file
 
 
 def main() -> None:

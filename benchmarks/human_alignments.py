@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from monorail.formats import bgzf
 from monorail.formats.bam import BamHeader
 from monorail.formats.intervals import Contigs
-from monorail.formats.parallel import available_cores, ordered_map
+from monorail.system.parallel import available_cores, ordered_map
 
 REFSEQ_EXONS = Path("/usr/share/doc/subread/examples/annotation/hg38_RefSeq_exon.txt.gz")
 READ_LENGTH = 100

@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 import numpy as np
 
 from monorail.formats.intervals import Contigs
-from monorail.formats.junctions import Junctions
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunManifest
-from monorail.formats.run_qc import StrandQC
 from monorail.reference.build_catalog import build_catalog
 from monorail.reference.catalog import Catalog
+from monorail.store.junctions import Junctions
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunManifest
+from monorail.store.run_qc import StrandQC
 from tests.support.synthetic_runs import make_qc
 
 STUDY, CODE, REFERENCE = "human", "G026", "a" * 64

@@ -5,9 +5,9 @@ import gzip
 from pathlib import Path
 
 from benchmarks.timing import MONORAIL, WORK, compare
-from monorail.align.star import star_command
-from monorail.evaluate.study import simulate_study
+from monorail.aligners.star import star_command
 from monorail.reference.build import build_reference
+from monorail.simulate.study import simulate_study
 
 
 def duplication_rate(files: list[Path]) -> float:

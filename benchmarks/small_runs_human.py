@@ -15,8 +15,8 @@ import numpy as np
 from benchmarks import human_runs
 from benchmarks.human_alignments import READ, READ_LENGTH, HumanGenes
 from benchmarks.timing import WORK
-from monorail.formats.run_folder import RunFolder
 from monorail.reference.catalog import Catalog
+from monorail.store.run_folder import RunFolder
 from monorail.summarize.summarizer import Summarizer, prepare
 
 

@@ -4,13 +4,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from monorail.aggregate.publish import publish, receipt_path
 from monorail.formats import recount3_files as files
 from monorail.formats.columns_text import Coded
 from monorail.formats.intervals import Contigs
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.recount3_paths import COMMON_TABLES, StudyPaths
 from monorail.reference.build_catalog import build_catalog
+from monorail.store.output_tree import OutputTree
+from monorail.store.recount3_paths import COMMON_TABLES, StudyPaths
+from monorail.studies.recount3.publish import publish, receipt_path
 
 STUDIES, RUNS_PER_STUDY = 20, 500
 SAMPLES = STUDIES * RUNS_PER_STUDY

@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 from benchmarks.timing import MONORAIL, WORK, compare
-from monorail.evaluate.study import simulate_study
 from monorail.reference.build import build_reference
+from monorail.simulate.study import simulate_study
 
 
 def main() -> None:

@@ -11,8 +11,8 @@ from pathlib import Path
 from benchmarks.timing import WORK
 from monorail.formats import bgzf
 from monorail.formats.bam import BamHeader, BamReader
-from monorail.formats.run_folder import RunFolder
 from monorail.reference.catalog import Catalog
+from monorail.store.run_folder import RunFolder
 from monorail.summarize.summarizer import Summarizer
 
 FOLDER = WORK / "summarizer-memory"

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import MONORAIL, WORK, Command, compare
-from monorail.align.star import ALIGNMENT_SETTINGS, star_command
-from monorail.evaluate.study import SimulatedStudy, simulate_study
-from monorail.formats.atomic import replacing_file
+from monorail.aligners.star import ALIGNMENT_SETTINGS, star_command
 from monorail.reference.build import build_reference
 from monorail.reference.folder import Reference
+from monorail.simulate.study import SimulatedStudy, simulate_study
+from monorail.system.atomic import replacing_file
 
 # mates, reads or pairs, and the share of them that are repeats
 WORKLOADS = {"single": (1, 3_000_000, 0.5), "paired": (2, 1_500_000, 0.05)}

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 from monorail.errors import InputError, MonorailError
 
 if TYPE_CHECKING:
-    from monorail.engine.api import Coverage, read_coverage
-    from monorail.engine.records_api import (
+    from monorail.coverage.api import Coverage, read_coverage
+    from monorail.coverage.records_api import (
         read_alignment_ends,
         read_fragment_lengths,
         read_junctions,
         read_variants,
     )
-    from monorail.export.api import load
     from monorail.query.client.api import Snaptron
-    from monorail.requantify.api import add_annotation, read_sums, sum_bigwigs
+    from monorail.studies.export.api import load
+    from monorail.studies.requantify.api import add_annotation, read_sums, sum_bigwigs
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,17 +41,17 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "Coverage": "engine.api",
+    "Coverage": "coverage.api",
     "Snaptron": "query.client.api",
-    "add_annotation": "requantify.api",
-    "load": "export.api",
-    "read_coverage": "engine.api",
-    "read_alignment_ends": "engine.records_api",
-    "read_fragment_lengths": "engine.records_api",
-    "read_junctions": "engine.records_api",
-    "read_variants": "engine.records_api",
-    "read_sums": "requantify.api",
-    "sum_bigwigs": "requantify.api",
+    "add_annotation": "studies.requantify.api",
+    "load": "studies.export.api",
+    "read_coverage": "coverage.api",
+    "read_alignment_ends": "coverage.records_api",
+    "read_fragment_lengths": "coverage.records_api",
+    "read_junctions": "coverage.records_api",
+    "read_variants": "coverage.records_api",
+    "read_sums": "studies.requantify.api",
+    "sum_bigwigs": "studies.requantify.api",
 }
 
 

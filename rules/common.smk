@@ -6,7 +6,7 @@ from pathlib import Path
 from snakemake.settings.types import DeploymentMethod
 from snakemake.utils import min_version, validate
 
-from monorail.formats.names import NAME_PATTERN
+from monorail.store.names import NAME_PATTERN
 from monorail.workflow.batch_rules import BatchRules
 from monorail.workflow.plan import (
     AGGREGATE_LOG,

@@ -1,6 +1,6 @@
 """Install the outside tools that this machine lacks: with conda if there is one, else with apt.
 
-The tools are listed in monorail/tools.py.
+The tools are listed in monorail/system/tools.py.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monorail.errors import ToolError
-from monorail.tools import TOOLS, Need, Tool, find, own_tools_folder, require
+from monorail.system.tools import TOOLS, Need, Tool, find, own_tools_folder, require
 
 CHANNELS = ["--override-channels", "-c", "conda-forge", "-c", "bioconda"]
 

@@ -9,13 +9,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from monorail.evaluate.study import simulate_study
-from monorail.formats.atomic import locked
-from monorail.formats.output_tree import OutputTree
 from monorail.reference.build import build_reference
+from monorail.simulate.study import simulate_study
 from monorail.sources.settings import Settings, variable
+from monorail.store.output_tree import OutputTree
 from monorail.summarize.job import RunJob
 from monorail.summarize.run import summarize_run
+from monorail.system.atomic import locked
 from tests.support.sra_tools import confine_sra_tools
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -33,13 +33,13 @@ def aggregate(
     ] = None,
 ) -> None:
     """Put the finished runs together, in OUT/recount3 and OUT/report.html."""
-    from monorail.aggregate import tree
-    from monorail.formats.allocator import reuse_freed_memory
-    from monorail.formats.names import require_safe_name
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
-    from monorail.formats.study_notes import require_selected
-    from monorail.requantify.matrices import update_added
+    from monorail.store.names import require_safe_name
+    from monorail.store.output_tree import OutputTree
+    from monorail.store.study_notes import require_selected
+    from monorail.studies.recount3 import tree
+    from monorail.studies.requantify.matrices import update_added
+    from monorail.system.allocator import reuse_freed_memory
+    from monorail.system.parallel import available_cores
 
     if bool(sheet) + every_run + (only_study is not None) > 1:
         raise InputError("Give only one of --sheet, --all and --only-study.")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from monorail.formats.aligners import Aligner
+from monorail.store.aligners import Aligner
 
 AlignerChoice = Annotated[
     Aligner | None,

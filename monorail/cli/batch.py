@@ -33,8 +33,8 @@ def batch(
     signed_in: SignedIn = None,
 ) -> None:
     """Work through a batch of small runs. `monorail run` does this itself."""
-    from monorail.formats.output_tree import OutputTree
     from monorail.reference.folder import Reference
+    from monorail.store.output_tree import OutputTree
     from monorail.summarize.job import RunOptions
     from monorail.workflow.batch_job import BatchJob
     from monorail.workflow.batches import Batch

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from monorail.cohort.settings import DEFAULTS, CohortSettings
 from monorail.errors import InputError
+from monorail.studies.cohort.settings import DEFAULTS, CohortSettings
 
 app = typer.Typer(add_completion=False)
 log = logging.getLogger(__name__)
@@ -42,9 +42,9 @@ def cohort(
     """Write each study's junctions, mean and median coverage, expressed regions and indels."""
     settings = CohortSettings(min_percent, min_reads, library_size, cutoff, annotation)
 
-    from monorail.cohort.study import cohort_folder, write_cohorts
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
+    from monorail.store.output_tree import OutputTree
+    from monorail.studies.cohort.study import cohort_folder, write_cohorts
+    from monorail.system.parallel import available_cores
 
     output = OutputTree(out)
     result = write_cohorts(output, settings, study or (), cores or available_cores())

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from monorail.engine.options import DEFAULT_FILTER_OUT, Operation, ReadFilter, Reports, Request
+from monorail.coverage.options import DEFAULT_FILTER_OUT, Operation, ReadFilter, Reports, Request
 from monorail.errors import InputError
 
 app = typer.Typer(add_completion=False)
@@ -101,10 +101,10 @@ def coverage(
     bwbuffer: Annotated[int, _ignored("bwbuffer")] = 0,
 ) -> None:
     """Coverage, region sums, junctions and more from one file. Takes Megadepth's flags."""
-    from monorail.engine.command import run_coverage
-    from monorail.formats.addresses import is_address
+    from monorail.coverage.command import run_coverage
     from monorail.formats.locations import file_name
-    from monorail.formats.parallel import available_cores
+    from monorail.system.parallel import available_cores
+    from monorail.system.urls import is_address
 
     def gather(group: Any, **settled: Any) -> Any:
         """The dataclass, with each field that is not settled here taken from its flag."""

@@ -24,9 +24,9 @@ def demo(
     ),
 ) -> None:
     """Simulate a small study of two conditions and run it. Needs no network."""
-    from monorail.evaluate.study import simulate_study
     from monorail.reference.build import build_reference
-    from monorail.tools import STAR, require
+    from monorail.simulate.study import simulate_study
+    from monorail.system.tools import STAR, require
     from monorail.workflow.driver import run_workflow
 
     require(STAR)

@@ -5,7 +5,7 @@ import platform
 import typer
 
 from monorail import __version__
-from monorail.tools import STAR, TOOLS, find, require_an_aligner
+from monorail.system.tools import STAR, TOOLS, find, require_an_aligner
 
 app = typer.Typer(add_completion=False)
 

@@ -32,8 +32,8 @@ def evaluate(
     ] = None,
 ) -> None:
     """Score alignments against a simulation's truth. Prints each aligner's mean scores."""
-    from monorail.evaluate.scoring.command import evaluate_simulation
-    from monorail.evaluate.scoring.tables import as_tsv, headline
+    from monorail.evaluate.command import evaluate_simulation
+    from monorail.evaluate.tables import as_tsv, headline
 
     evaluation = evaluate_simulation(
         simulation, bam, out, runs=run or (), reference=reference, fasta=fasta

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monorail.export.choices import Format, Level, Unit
+from monorail.studies.export.choices import Format, Level, Unit
 
 logger = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False)
@@ -58,8 +58,8 @@ def export(
     ] = False,
 ) -> None:
     """Write a matrix with its sample metadata, QC and coordinates. Prints the files."""
-    from monorail.export.api import load
-    from monorail.export.writers import Destination
+    from monorail.studies.export.api import load
+    from monorail.studies.export.writers import Destination
 
     destination = Destination.checked(to, format, long=long)
     data = load(

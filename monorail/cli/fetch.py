@@ -38,8 +38,8 @@ def fetch(
     dbgap_key: DbgapKey = None,
 ) -> None:
     """Download one run's reads for a later `monorail sample`. `monorail run` does this itself."""
-    from monorail.formats.output_tree import OutputTree
     from monorail.sources.fetch import FetchFolder
+    from monorail.store.output_tree import OutputTree
 
     export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
     source = parse_source(run_source, run, signed_in)

@@ -16,7 +16,7 @@ from monorail.cli.aligner_option import AlignerChoice
 from monorail.cli.collapse_options import DEFAULT_MB, Collapse, CollapseMb
 from monorail.cli.fetch import DbgapKey, GdcToken
 from monorail.errors import InputError, MonorailError
-from monorail.extras import require_extra
+from monorail.system.extras import require_extra
 
 if TYPE_CHECKING:
     from monorail.grid.database import Database
@@ -97,15 +97,15 @@ def enqueue(
     queue: Queue = None,
 ) -> None:
     """Add runs to a project. Safe to repeat: only new and changed runs are queued."""
-    from monorail.formats.names import require_safe_name
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.study_notes import require_source_name
     from monorail.grid import projects
     from monorail.grid.leases import Leases
     from monorail.grid.queues import open_queue
     from monorail.grid.references import aligner_of_reference, register_reference
     from monorail.grid.stores import normalized
     from monorail.sources.inputs import gather_runs
+    from monorail.store.names import require_safe_name
+    from monorail.store.output_tree import OutputTree
+    from monorail.store.study_notes import require_source_name
     from monorail.summarize.job import RunOptions
 
     require_safe_name(project, "a project's name")
@@ -176,12 +176,12 @@ def work(
     queue: Queue = None,
 ) -> None:
     """Be a node of the grid. On SIGTERM or Ctrl-C, tasks in hand are given back."""
-    from monorail.formats.parallel import available_cores
     from monorail.grid.node import Ending, NodeManager
     from monorail.grid.pipeline import Workflow, require_engine
     from monorail.grid.references import largest_indexes
     from monorail.grid.settings import NodeSettings
     from monorail.sources.credentials import export_key_files
+    from monorail.system.parallel import available_cores
 
     export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
     require_engine(container, largest_indexes(_open(db)))
@@ -296,10 +296,10 @@ def collect(
     queue: Queue = None,
 ) -> None:
     """Aggregate each study whose tasks have all ended. Safe to repeat."""
-    from monorail.formats.parallel import available_cores
     from monorail.grid.collect import collect as collect_project
     from monorail.grid.counts import counts_by_project
     from monorail.grid.projects import find_project
+    from monorail.system.parallel import available_cores
 
     database = _open(db)
     for name in [project] if project else database.read(counts_by_project):
@@ -328,9 +328,9 @@ def dashboard(
 ) -> None:
     """Serve a live, read-only page of progress, cost and failures, and /metrics."""
     require_extra("pages", "fastapi", "uvicorn", "prometheus_client")
-    from monorail import serving
     from monorail.grid.dashboard import server
     from monorail.grid.dashboard.access import TOKEN_VARIABLE, Access
+    from monorail.system import serving
 
     access = Access(host, os.environ.get(TOKEN_VARIABLE, "").strip())
     database = _open(db)

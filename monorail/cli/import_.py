@@ -46,10 +46,10 @@ def import_(
     ] = None,
 ) -> None:
     """Make run folders from the original Monorail's output, without aligning again."""
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
-    from monorail.migrate.command import import_runs
     from monorail.reference.folder import Reference
+    from monorail.store.output_tree import OutputTree
+    from monorail.studies.importer.command import import_runs
+    from monorail.system.parallel import available_cores
 
     result = import_runs(
         folders,

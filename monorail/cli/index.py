@@ -54,10 +54,10 @@ def index(
     if source and to and source.resolve() == to.resolve():
         raise InputError("--to would overwrite the files of --from. Choose another folder.")
 
-    from monorail.formats.output_tree import OutputTree
     from monorail.query.build.from_snaptron import load_snaptron
     from monorail.query.build.from_tree import index_output
     from monorail.query.build.to_snaptron import write_snaptron
+    from monorail.store.output_tree import OutputTree
 
     if source:
         path = load_snaptron(out, name, source, gtf=gtf, group_by=group_by or None)

@@ -29,9 +29,9 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace settings that differ.")] = False,
 ) -> None:
     """Make a folder for plain `snakemake`, here or on Slurm."""
-    from monorail.formats.study_notes import require_source_name
     from monorail.reference.folder import Reference
     from monorail.sources.inputs import read_arguments
+    from monorail.store.study_notes import require_source_name
     from monorail.summarize.job import RunOptions
     from monorail.workflow.working_folder import make_working_folder
 

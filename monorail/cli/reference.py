@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from monorail.errors import InputError
-from monorail.formats.aligners import Aligner
+from monorail.store.aligners import Aligner
 
 app = typer.Typer(add_completion=False, no_args_is_help=True)
 
@@ -66,8 +66,8 @@ def build(
     ] = None,
 ) -> None:
     """Index a genome and its annotations. Repeating the command redoes only what has changed."""
-    from monorail.formats.parallel import available_cores
     from monorail.reference.build import build_reference
+    from monorail.system.parallel import available_cores
 
     annotations = parse_annotations(annotation or [])
     if preset:
@@ -114,10 +114,10 @@ def cohort(
     ] = None,
 ) -> None:
     """Freeze a cohort's junctions and index them, as `monorail run --cohort` does itself."""
-    from monorail.cohort.second_pass import freeze_junctions
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
     from monorail.reference.folder import Reference
+    from monorail.store.output_tree import OutputTree
+    from monorail.studies.second_pass.junctions import freeze_junctions
+    from monorail.system.parallel import available_cores
 
     require_one_origin(junctions, renew_junctions)
     if not (tree := OutputTree(out.absolute())).state.is_dir():

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monorail.errors import InputError
-from monorail.formats.names import require_safe_name
+from monorail.store.names import require_safe_name
 
 app = typer.Typer(add_completion=False)
 
@@ -30,8 +30,8 @@ def report(
     ] = False,
 ) -> None:
     """Write the QC report, the files for MultiQC, a track hub and an IGV session."""
-    from monorail.formats.output_tree import OutputTree
-    from monorail.report.publish import REPORT, rewrite_reports
+    from monorail.store.output_tree import OutputTree
+    from monorail.studies.report.publish import REPORT, rewrite_reports
 
     output = OutputTree(out)
     if not (out / "runs").is_dir() and not (out / REPORT).is_file():

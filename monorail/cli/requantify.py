@@ -55,10 +55,10 @@ def requantify(
     ] = None,
 ) -> None:
     """Sum stored coverage over a new annotation. Prints the matrices."""
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
-    from monorail.formats.study_notes import DEFAULT_SOURCE
-    from monorail.requantify import command
+    from monorail.store.output_tree import OutputTree
+    from monorail.store.study_notes import DEFAULT_SOURCE
+    from monorail.studies.requantify import command
+    from monorail.system.parallel import available_cores
 
     tree, threads, studies = OutputTree(out), cores or available_cores(), study or []
     if remove:

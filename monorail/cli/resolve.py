@@ -35,9 +35,9 @@ def resolve(
     """Write a sheet of an accession's runs, to look over. Fetches no reads."""
     from rich.filesize import decimal
 
-    from monorail.formats.atomic import replacing_file
     from monorail.sources.inputs import gather_runs
     from monorail.sources.sheet import write_sheet
+    from monorail.system.atomic import replacing_file
 
     if to and any(to.resolve() == Path(argument).resolve() for argument in accessions):
         raise typer.BadParameter("it would replace a sheet that is being read", param_hint="--to")

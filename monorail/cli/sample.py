@@ -10,11 +10,11 @@ from monorail.cli.aligner_option import AlignerChoice
 from monorail.cli.collapse_options import DEFAULT_MB, Collapse, CollapseMb
 from monorail.cli.fetch import DbgapKey, GdcToken, SignedIn, SourceJson, parse_source
 from monorail.errors import InputError
-from monorail.formats.addresses import is_address
-from monorail.formats.run_reads import Strandedness
 from monorail.sources.credentials import export_key_files
 from monorail.sources.lanes import THROUGH_SRA
 from monorail.sources.run_source import ROLES, SCHEMES, LaneSource, RunSource, SourceFile
+from monorail.store.run_reads import Strandedness
+from monorail.system.urls import is_address
 
 app = typer.Typer(add_completion=False)
 
@@ -73,11 +73,11 @@ def sample(
     ] = False,
 ) -> None:
     """Fetch, align and summarize one run."""
-    from monorail.align.shared_genome import SharedGenome
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
+    from monorail.aligners.shared_genome import SharedGenome
     from monorail.reference.folder import Reference
+    from monorail.store.output_tree import OutputTree
     from monorail.summarize.job import RunOptions
+    from monorail.system.parallel import available_cores
     from monorail.workflow.task import Task, look_up_source, run_task
 
     lanes = _lanes(*(_files(given) for given in (reads, fastq_1, fastq_2, unpaired, bam)))

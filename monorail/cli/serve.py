@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monorail.extras import require_extra
+from monorail.system.extras import require_extra
 
 app = typer.Typer(add_completion=False)
 log = logging.getLogger(__name__)
@@ -30,9 +30,9 @@ def serve(
 ) -> None:
     """Serve Snaptron queries, the browser page and the recount3 files, read-only."""
     require_extra("pages", "fastapi", "fastapi_offline", "uvicorn")
-    from monorail.formats.allocator import reuse_freed_memory
     from monorail.query.server.app import create_app, create_server, find_compilations
-    from monorail.serving import address_of, is_loopback, listen
+    from monorail.system.allocator import reuse_freed_memory
+    from monorail.system.serving import address_of, is_loopback, listen
 
     reuse_freed_memory()
     compilations = find_compilations(outs)

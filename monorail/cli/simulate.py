@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from monorail.evaluate.settings import COHORT, Settings, Strandedness
+from monorail.simulate.settings import COHORT, Settings, Strandedness
 
 app = typer.Typer(add_completion=False)
 
@@ -116,8 +116,8 @@ def simulate(
     ] = Settings.indel_rate,
 ) -> None:
     """Simulate a study of two conditions, with its truth. Prints the sample sheet's path."""
-    from monorail.evaluate.study import simulate_study
     from monorail.reference.folder import Reference
+    from monorail.simulate.study import simulate_study
 
     given = {
         field.name: context.params[field.name]

@@ -31,11 +31,11 @@ def verify(
     ] = None,
 ) -> None:
     """Check an output folder. Prints each damaged or missing file, with a remedy."""
-    from monorail.formats.output_tree import OutputTree
-    from monorail.formats.parallel import available_cores
-    from monorail.verify import command
-    from monorail.verify.findings import Findings
-    from monorail.verify.matrices import Sampling
+    from monorail.store.output_tree import OutputTree
+    from monorail.studies.verify import command
+    from monorail.studies.verify.findings import Findings
+    from monorail.studies.verify.matrices import Sampling
+    from monorail.system.parallel import available_cores
 
     # One write for each line, since threads print them.
     findings = Findings(lambda line: print(f"{line}\n", end="", flush=True))

@@ -1,1 +1,1 @@
-"""Simulated genomes and reads, with their truth."""
+"""Scoring any aligner's alignments against a simulation's truth. docs/evaluate.md defines how."""

@@ -20,7 +20,7 @@ from monorail.errors import DamagedData, InputError, blaming
 from monorail.formats import bam, bgzf
 from monorail.formats.bam import BamReader
 from monorail.formats.compression import open_input
-from monorail.formats.samtools import samtools_command, samtools_environment
+from monorail.system.samtools import samtools_command, samtools_environment
 
 SNIFFED_SIZE = 1 << 16
 

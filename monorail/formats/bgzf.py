@@ -7,7 +7,7 @@ from typing import IO
 import deflate
 
 from monorail.errors import DamagedData
-from monorail.formats.parallel import ordered_map
+from monorail.system.parallel import ordered_map
 
 END_OF_FILE = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _MAGIC = END_OF_FILE[:4]

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import deflate
 
-from monorail.formats.parallel import ordered_map
+from monorail.system.parallel import ordered_map
 
 Block = TypeVar("Block")
 

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from monorail.errors import InputError
-from monorail.formats.addresses import is_address, split_address
 from monorail.formats.compression import open_input
 from monorail.formats.text import read_lines
+from monorail.system.urls import is_address, split_address
 
 
 def shown(location: str) -> str:
@@ -26,7 +26,7 @@ def open_location(location: str) -> io.BufferedReader:
     if location == "-":
         return open(sys.stdin.fileno(), "rb", closefd=False)
     if is_address(location):
-        from monorail.formats.http_file import HttpFile
+        from monorail.system.http_file import HttpFile
 
         return io.BufferedReader(HttpFile(location, shown(location)), 1 << 16)
     return open_input(Path(location))

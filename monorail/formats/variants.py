@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from monorail.errors import InputError
 from monorail.formats import bgzf
-from monorail.formats.parallel import ordered_map
+from monorail.system.parallel import ordered_map
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,17 +8,17 @@ from pathlib import Path
 
 from sqlalchemy import Connection, func, literal_column, select
 
-from monorail.aggregate.tree import aggregate
 from monorail.errors import MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.study_notes import record_study
 from monorail.grid.database import Database
 from monorail.grid.leases import Lease, Leases, describe_tasks, is_in
 from monorail.grid.references import catalog_of
 from monorail.grid.schema import Analysis, Input, Project, State, Task
 from monorail.grid.stores import open_store
 from monorail.reference.catalog import Catalog
-from monorail.requantify.matrices import update_added
+from monorail.store.output_tree import OutputTree
+from monorail.store.study_notes import record_study
+from monorail.studies.recount3.tree import aggregate
+from monorail.studies.requantify.matrices import update_added
 
 logger = logging.getLogger(__name__)
 

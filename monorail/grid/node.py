@@ -17,9 +17,8 @@ from pathlib import Path
 
 from sqlalchemy import insert, update
 
-from monorail.align.shared_genome import SharedGenome
+from monorail.aligners.shared_genome import SharedGenome
 from monorail.errors import InputError, MonorailError
-from monorail.formats.atomic import locked
 from monorail.grid.admission import Admission
 from monorail.grid.counts import counts_by_project, total_counts
 from monorail.grid.database import Database, DatabaseDown
@@ -33,8 +32,9 @@ from monorail.grid.runner import run_runner
 from monorail.grid.schema import Node, Outcome, now
 from monorail.grid.settings import NodeSettings
 from monorail.reference.folder import STAR_INDEX
-from monorail.reference.resources import available_memory
 from monorail.summarize.job import RunOptions
+from monorail.system.atomic import locked
+from monorail.system.capacity import available_memory
 from monorail.workflow.resources import WORKING_MEMORY_MB, Budget
 
 logger = logging.getLogger(__name__)

@@ -13,14 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
-from monorail import tools
 from monorail.errors import InputError, MonorailError
-from monorail.formats.aligners import Aligner
-from monorail.formats.output_tree import OutputTree
 from monorail.grid.leases import Lease, Report
 from monorail.sources.fetch import FetchFolder
 from monorail.sources.run_source import RunSource
+from monorail.store.aligners import Aligner
+from monorail.store.output_tree import OutputTree
 from monorail.summarize.job import RunOptions
+from monorail.system import tools
 from monorail.workflow.plan import cause_in
 
 Engine = Literal["native", "docker", "podman", "apptainer"]

@@ -11,14 +11,14 @@ from pathlib import Path
 from sqlalchemy import Connection, delete, insert, select, update
 
 from monorail.errors import MonorailError
-from monorail.formats.aligners import Aligner, aligner_of
-from monorail.formats.atomic import locked, replacing_folder
-from monorail.formats.run_folder import StoredFile
 from monorail.grid import schema
 from monorail.grid.database import Database
 from monorail.reference.folder import CATALOG, MANIFEST, Reference, ReferenceManifest
-from monorail.reference.resources import require_disk
 from monorail.sources.run_source import SourceFile
+from monorail.store.aligners import Aligner, aligner_of
+from monorail.store.run_folder import StoredFile
+from monorail.system.atomic import locked, replacing_folder
+from monorail.system.capacity import require_disk
 
 logger = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.parallel import ordered_map
+from monorail.system.parallel import ordered_map
 
 logger = logging.getLogger(__name__)
 

@@ -23,9 +23,9 @@ def warn_if_outdated(path: Path) -> None:
 
 
 def _differs(path: Path, out: Path) -> bool:
-    from monorail.formats.output_tree import OutputTree
     from monorail.query.build.recipe import read_recipe
     from monorail.query.build.studies import studies_digest
+    from monorail.store.output_tree import OutputTree
 
     recipe = read_recipe(path)
     is_of_the_tree = bool(recipe.inputs) and not recipe.is_loaded

@@ -6,8 +6,8 @@ with their counts as arrays. An R*Tree finds the blocks that reach a region.
 
 from pathlib import Path
 
-from monorail.formats.names import require_safe_name
 from monorail.query.rows import LEVELS, Level
+from monorail.store.names import require_safe_name
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"MNRL")

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from monorail.aggregate.spool import narrowed
 from monorail.errors import MonorailError
-from monorail.formats.atomic import replacing_file
 from monorail.formats.recount3_files import one_line
 from monorail.query._counts import summarize
 from monorail.query.rows import LEVELS, ROW, Level, Rows
 from monorail.query.schema import SCHEMA, track
 from monorail.reference.placement import plain_spelling
+from monorail.studies.recount3.spool import narrowed
+from monorail.system.atomic import replacing_file
 
 BLOCK_ROWS, BLOCK_ENTRIES = 2048, 1 << 16
 

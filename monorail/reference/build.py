@@ -10,12 +10,8 @@ from typing import Self
 
 from monorail import __version__
 from monorail.errors import InputError
-from monorail.formats.aligners import ALIGNERS, Aligner
-from monorail.formats.atomic import replacing_folder
 from monorail.formats.fasta import copy_genome
 from monorail.formats.intervals import Contigs
-from monorail.formats.manifests import Record, VersionedRecord
-from monorail.formats.names import require_safe_name
 from monorail.reference import hisat2_index, star_index
 from monorail.reference.build_catalog import (
     AnnotationFiles,
@@ -32,9 +28,13 @@ from monorail.reference.folder import (
     Reference,
     ReferenceManifest,
 )
-from monorail.reference.resources import require_disk
 from monorail.reference.star_index import LOADED_FILES, IndexPlan, plan_index
-from monorail.tools import ALIGNER_TOOLS, require
+from monorail.store.aligners import ALIGNERS, Aligner
+from monorail.store.manifests import Record, VersionedRecord
+from monorail.store.names import require_safe_name
+from monorail.system.atomic import replacing_folder
+from monorail.system.capacity import require_disk
+from monorail.system.tools import ALIGNER_TOOLS, require
 
 log = logging.getLogger(__name__)
 

@@ -9,10 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from monorail.errors import InputError
-from monorail.formats.atomic import replacing_folder
 from monorail.formats.gtf import safe_value
 from monorail.formats.intervals import Contigs
-from monorail.formats.names import require_safe_name
 from monorail.reference import annotation, catalog
 from monorail.reference.catalog import AnnotationEntry, Catalog, CatalogManifest
 from monorail.reference.gene_table import GeneTable, tabulate
@@ -20,6 +18,8 @@ from monorail.reference.interval_sets import concatenate, disjoint_pieces, subtr
 from monorail.reference.placement import place_exons, some_of
 from monorail.reference.recount_gtf import write_recount_gtfs
 from monorail.reference.stored_columns import StoredColumns
+from monorail.store.names import require_safe_name
+from monorail.system.atomic import replacing_folder
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Self
 
 from monorail.errors import InputError
-from monorail.formats.atomic import locked, replacing_folder
 from monorail.formats.intervals import Contigs, Intervals
-from monorail.formats.manifests import Record, VersionedRecord
 from monorail.reference.annotation import Annotation
 from monorail.reference.stored_columns import StoredColumns
+from monorail.store.manifests import Record, VersionedRecord
+from monorail.system.atomic import locked, replacing_folder
 
 MANIFEST, COLUMNS_FILE, ANNOTATIONS = "catalog.json", "columns.npz", "annotations"
 

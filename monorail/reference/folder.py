@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monorail.errors import InputError
-from monorail.formats.aligners import ALIGNERS, Aligner, fingerprint_for
 from monorail.formats.fasta import MappedGenome
-from monorail.formats.manifests import Record, VersionedRecord
 from monorail.reference.catalog import Catalog
+from monorail.store.aligners import ALIGNERS, Aligner, fingerprint_for
+from monorail.store.manifests import Record, VersionedRecord
 
 MANIFEST, CATALOG, STAR_INDEX = "reference.json", "catalog", "star"
 GENOME, GENOME_INDEX = "genome.fa", "genome.fa.fai"

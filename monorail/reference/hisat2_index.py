@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from monorail.errors import ToolError
-from monorail.reference.indexer import run_indexer
-from monorail.reference.resources import require_disk, require_known_bases, require_memory
-from monorail.tools import HISAT2, require
+from monorail.reference.indexer import require_known_bases, run_indexer
+from monorail.system.capacity import require_disk, require_memory
+from monorail.system.tools import HISAT2, require
 
 PREFIX = "genome"
 

@@ -6,7 +6,16 @@ from pathlib import Path
 
 import psutil
 
-from monorail.tools import tool_environment
+from monorail.errors import InputError
+from monorail.formats.fasta import count_known_bases
+from monorail.system.tools import tool_environment
+
+
+def require_known_bases(fasta: Path) -> int:
+    """How many bases an index must hold. Gaps take no room."""
+    if not (known_bases := count_known_bases(fasta)):
+        raise InputError("The genome has no A, C, G or T. Give one that is not wholly masked.")
+    return known_bases
 
 
 def run_indexer(command: list[str], folder: Path) -> tuple[int, str]:

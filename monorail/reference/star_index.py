@@ -10,9 +10,9 @@ import numpy as np
 
 from monorail.errors import ToolError
 from monorail.formats.intervals import Contigs
-from monorail.reference.indexer import run_indexer
-from monorail.reference.resources import require_disk, require_known_bases, require_memory
-from monorail.tools import STAR, require
+from monorail.reference.indexer import require_known_bases, run_indexer
+from monorail.system.capacity import require_disk, require_memory
+from monorail.system.tools import STAR, require
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monorail.errors import ToolError
-from monorail.formats.atomic import replacing_folder
 from monorail.formats.columns_text import Coded, format_columns
 from monorail.formats.intervals import Intervals
 from monorail.reference.build_catalog import fingerprint_of
@@ -23,7 +22,8 @@ from monorail.reference.folder import (
 )
 from monorail.reference.indexer import run_indexer
 from monorail.reference.star_index import LOADED_FILES
-from monorail.tools import STAR, require
+from monorail.system.atomic import replacing_folder
+from monorail.system.tools import STAR, require
 
 _FLANK = 100  # bases on each side of a junction; STAR's advice for reads of any length
 _BORROWED = (CATALOG, GENOME, GENOME_INDEX)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from monorail.errors import InputError
-from monorail.formats.run_reads import Strandedness
 from monorail.formats.tables import Layout, Problems, Rows, Table, open_table
 from monorail.sources import columns
 from monorail.sources.accessions import ACCESSION_RULE, accession_kind
@@ -19,6 +18,7 @@ from monorail.sources.lanes import NO_FILES, THROUGH_SRA, Lane, as_files
 from monorail.sources.run_source import SCHEMES
 from monorail.sources.settings import Settings
 from monorail.sources.strandedness import STRANDEDNESS_RULE, parse_strandedness
+from monorail.store.run_reads import Strandedness
 
 logger = logging.getLogger(__name__)
 

@@ -4,12 +4,12 @@ import logging
 from pathlib import Path
 
 from monorail.errors import InputError
-from monorail.formats.atomic import locked
 from monorail.sources.partial import Partial
 from monorail.sources.retry import Unavailable, retrying
 from monorail.sources.run_source import SourceFile
 from monorail.sources.settings import Settings
 from monorail.sources.transfers import TRANSFERS
+from monorail.system.atomic import locked
 
 logger = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.atomic import locked, write_if_changed
-from monorail.formats.names import require_safe_name
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_reads import RunReads
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
 from monorail.sources.settings import Settings
 from monorail.sources.tar_reads import is_tar, plain_name, unpack_reads
+from monorail.store.names import require_safe_name
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_reads import RunReads
+from monorail.system.atomic import locked, write_if_changed
 
 logger = logging.getLogger(__name__)
 

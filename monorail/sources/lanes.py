@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from monorail.formats.run_reads import Strandedness
 from monorail.sources.run_source import LaneSource, SourceFile
+from monorail.store.run_reads import Strandedness
 
 # As fastq_1, "sra:SRR1039508" has sra-tools fetch the run, without a look-up.
 THROUGH_SRA = "sra:"

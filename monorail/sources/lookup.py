@@ -4,13 +4,13 @@ import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from monorail.formats.atomic import locked
-from monorail.formats.manifests import VersionedRecord
 from monorail.formats.recount3_files import join_attributes, split_attributes
 from monorail.sources.accessions import accession_kind
 from monorail.sources.ena import METADATA_FIELDS, Fields, describe, find_runs
 from monorail.sources.geo import Geo
 from monorail.sources.settings import Settings
+from monorail.store.manifests import VersionedRecord
+from monorail.system.atomic import locked
 
 logger = logging.getLogger(__name__)
 

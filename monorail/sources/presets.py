@@ -4,11 +4,11 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from monorail.formats.atomic import locked
-from monorail.reference.resources import require_memory
 from monorail.sources.download import download
 from monorail.sources.run_source import SourceFile
 from monorail.sources.settings import Settings
+from monorail.system.atomic import locked
+from monorail.system.capacity import require_memory
 
 logger = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from monorail.errors import InputError
-from monorail.formats.addresses import is_address, split_address
-from monorail.formats.run_reads import RunReads
+from monorail.store.run_reads import RunReads
+from monorail.system.urls import is_address, split_address
 
 SCHEMES = ("http", "https", "ftp", "s3", "gdc")
 ROLES = ("first", "second", "unpaired", "alignments")

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from monorail.errors import InputError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.study_notes import read_notes, record_study
 from monorail.formats.tables import Layout, Problems, open_table
 from monorail.reference.placement import some_of
 from monorail.sources.columns import Columns, is_list_heading
+from monorail.store.output_tree import OutputTree
+from monorail.store.study_notes import read_notes, record_study
 
 log = logging.getLogger(__name__)
 

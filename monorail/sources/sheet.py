@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import TextIO
 
 from monorail.errors import InputError
-from monorail.formats.names import MAX_NAME_LENGTH, NAME_PATTERN, NAME_RULE, is_safe_name
-from monorail.formats.run_reads import Strandedness
 from monorail.formats.tables import Problems, as_text
 from monorail.sources.accessions import accession_kind
 from monorail.sources.columns import FILE_COLUMNS, MD5_COLUMNS, SIZE_COLUMNS
 from monorail.sources.dialects import read_lanes
 from monorail.sources.lanes import NO_FILES, THROUGH_SRA, Lane, is_local
 from monorail.sources.run_source import RunSource, without_secrets
+from monorail.store.names import MAX_NAME_LENGTH, NAME_PATTERN, NAME_RULE, is_safe_name
+from monorail.store.run_reads import Strandedness
 
 DEFAULT_STUDY = "default"
 

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import psutil
 
-from monorail import tools
 from monorail.errors import InputError, ToolError
 from monorail.formats.compression import open_input
 from monorail.sources.retry import PassingFault, retrying
 from monorail.sources.run_source import LaneSource, SourceFile, without_secrets
 from monorail.sources.settings import Settings, variable
+from monorail.system import tools
 
 logger = logging.getLogger(__name__)
 

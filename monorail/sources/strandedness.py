@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from monorail.formats.run_reads import Strandedness
+from monorail.store.run_reads import Strandedness
 
 # In lower case, without blanks, - or _. Numbers are featureCounts', the abbreviations HISAT2's and
 # Salmon's. "yes" and "F" are absent: HTSeq and HISAT2 mean forward by them, but most people do not.

@@ -11,13 +11,13 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from monorail.errors import InputError
-from monorail.extras import require_extra
 from monorail.formats.text import read_lines
 from monorail.sources import web
 from monorail.sources.partial import Partial
 from monorail.sources.retry import PassingFault
 from monorail.sources.run_source import without_secrets
 from monorail.sources.settings import Settings, variable
+from monorail.system.extras import require_extra
 
 _CHUNK = 1 << 20
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.summarize._emitters import Emitter
+from monorail.formats._emitters import Emitter
 
 TOTALS: tuple[str, ...]
 

@@ -22,8 +22,8 @@ from monorail.formats._bam cimport (
     whole_number,
 )
 from monorail.formats._buffer cimport extend
-from monorail.summarize._emitters cimport Emitter
-from monorail.summarize._scan cimport copies_of
+from monorail.formats._emitters cimport Emitter
+from monorail.formats._scan cimport copies_of
 from monorail.summarize._splices cimport Crossing
 
 TOTALS = (

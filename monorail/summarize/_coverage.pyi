@@ -3,8 +3,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.formats._scan import Tally
 from monorail.formats.steps import Steps
-from monorail.summarize._scan import Tally
 
 ALL: int
 UNIQUE: int

@@ -17,7 +17,7 @@ from libc.stdlib cimport calloc, free, realloc
 
 from monorail.formats._bam cimport PROPER_PAIR
 from monorail.formats._steps cimport Step
-from monorail.summarize._scan cimport Alignment, Tally, is_on_minus_strand
+from monorail.formats._scan cimport Alignment, Tally, is_on_minus_strand
 
 cdef extern from *:
     int lowest_set_bit "__builtin_ctzll" (uint64_t) noexcept nogil

@@ -1,4 +1,4 @@
-from monorail.summarize._scan import Tally
+from monorail.formats._scan import Tally
 
 class FragmentLengths(Tally):
     def counts(self) -> dict[int, int]: ...

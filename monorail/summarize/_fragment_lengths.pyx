@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport llabs
 
 from monorail.formats._bam cimport FIRST_READ, REVERSE, SECOND_READ, SECONDARY
-from monorail.summarize._scan cimport Alignment, Tally
+from monorail.formats._scan cimport Alignment, Tally
 
 # Lengths past this are rare enough for a dict.
 cdef int64_t TABLE_SIZE = 1 << 21

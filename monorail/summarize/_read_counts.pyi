@@ -3,8 +3,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.formats._scan import Tally
 from monorail.formats.intervals import Intervals
-from monorail.summarize._scan import Tally
 
 class Features:
     counts: NDArray[np.int64]

@@ -9,7 +9,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from monorail.formats._bam cimport SECONDARY, SUPPLEMENTARY
-from monorail.summarize._scan cimport Alignment, Tally, is_on_minus_strand
+from monorail.formats._scan cimport Alignment, Tally, is_on_minus_strand
 
 cdef enum:
     BIN_BITS = 12

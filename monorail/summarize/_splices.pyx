@@ -12,8 +12,8 @@ from monorail.formats._bam cimport (
     load32,
 )
 from monorail.formats._buffer cimport extend
-from monorail.summarize._emitters cimport PairEmitter
-from monorail.summarize._scan cimport Alignment, hash_name
+from monorail.formats._emitters cimport PairEmitter
+from monorail.formats._scan cimport Alignment, hash_name
 
 
 cdef class Splices(PairEmitter):

@@ -1,4 +1,4 @@
-from monorail.summarize._emitters import PairEmitter
+from monorail.formats._emitters import PairEmitter
 from monorail.summarize.place_counts import Places
 
 class VariantKeys(PairEmitter):

@@ -14,7 +14,7 @@ from monorail.summarize._differences cimport (
     find_differences,
     require_bases,
 )
-from monorail.summarize._emitters cimport PairEmitter
+from monorail.formats._emitters cimport PairEmitter
 
 
 cdef class VariantKeys(PairEmitter):

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.align.collapse import CollapsedReads
-from monorail.align.star import StarReport
+from monorail.aligners.collapse import CollapsedReads
+from monorail.aligners.star import StarReport
 from monorail.errors import ToolError
 from monorail.formats.intervals import Contigs
 from monorail.summarize._copies import TOTALS, CopyCounter

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monorail.errors import InputError
+from monorail.formats._scan import Scanner
 from monorail.formats.alignment_file import open_alignments
 from monorail.formats.compression import open_input
 from monorail.formats.intervals import Contigs
 from monorail.formats.reads import tally_records
 from monorail.reference.folder import Reference
 from monorail.reference.placement import respell, some_of
-from monorail.summarize._scan import Scanner
 from monorail.summarize.splices import JunctionCounter
 from monorail.summarize.streams import Alignments, RunPass
 from monorail.summarize.summarizer import MIN_UNIQUE_MAPQ

@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from monorail.errors import InputError
-from monorail.formats.aligners import Aligner
-from monorail.formats.run_folder import InputFile, RunFolder
-from monorail.formats.run_reads import RunReads, Strandedness
+from monorail.store.aligners import Aligner
+from monorail.store.run_folder import InputFile, RunFolder
+from monorail.store.run_reads import RunReads, Strandedness
 
 
 @dataclass(frozen=True)

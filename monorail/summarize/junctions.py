@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monorail.formats.intervals import Contigs
-from monorail.formats.junctions import Junctions
 from monorail.reference.folder import Reference
+from monorail.store.junctions import Junctions
 
 # The columns of SJ.out.tab.
 CONTIG, FIRST, LAST, STRAND, MOTIF, ANNOTATED, UNIQUE, MULTI, OVERHANG = range(9)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from monorail.formats.run_qc import AssignmentQC
 from monorail.reference.catalog import Catalog
+from monorail.store.run_qc import AssignmentQC
 from monorail.summarize._read_counts import Features, ReadCounter, bin_pieces
 
 _ANY_STRAND = 0

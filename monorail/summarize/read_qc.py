@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from monorail.align._repeats import DistinctReads
+from monorail.aligners._repeats import DistinctReads
 from monorail.formats._reads import ReadTally
-from monorail.formats.run_qc import ReadQC
+from monorail.store.run_qc import ReadQC
 
 _PHRED_OFFSET = 33
 

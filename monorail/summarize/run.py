@@ -7,18 +7,17 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from monorail import __version__, tools
-from monorail.align import hisat2, salmon, star
-from monorail.align.libraries import Library, libraries_of
+from monorail import __version__
+from monorail.aligners import hisat2, salmon, star
+from monorail.aligners.libraries import Library, libraries_of
 from monorail.formats._reads import ReadTally
-from monorail.formats.aligners import refuse_other_aligner
-from monorail.formats.atomic import replacing_folder
-from monorail.formats.names import require_safe_name
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunFolder, RunManifest
-from monorail.formats.run_qc import RunQC, StrandQC
-from monorail.formats.run_reads import RunReads
 from monorail.reference.folder import Reference
+from monorail.store.aligners import refuse_other_aligner
+from monorail.store.names import require_safe_name
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunFolder, RunManifest
+from monorail.store.run_qc import RunQC, StrandQC
+from monorail.store.run_reads import RunReads
 from monorail.summarize import junctions
 from monorail.summarize.copies import CannotCollapse
 from monorail.summarize.existing import read_existing
@@ -28,6 +27,8 @@ from monorail.summarize.read_qc import read_qc
 from monorail.summarize.strands import strand_warning
 from monorail.summarize.streams import Alignments, RunPass, align_reads
 from monorail.summarize.summarizer import MIN_UNIQUE_MAPQ
+from monorail.system import tools
+from monorail.system.atomic import replacing_folder
 
 logger = logging.getLogger(__name__)
 

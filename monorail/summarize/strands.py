@@ -1,7 +1,7 @@
 """Telling from its reads whether a library is stranded."""
 
-from monorail.formats.run_qc import StrandQC
-from monorail.formats.run_reads import Strandedness
+from monorail.store.run_qc import StrandQC
+from monorail.store.run_reads import Strandedness
 
 # With fewer, chance alone could take an unstranded library past the next threshold.
 MIN_FRAGMENTS = 50

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.align import star
-from monorail.align._repeats import DistinctReads
-from monorail.align.collapse import collapsing
-from monorail.align.libraries import Library
+from monorail.aligners import star
+from monorail.aligners._repeats import DistinctReads
+from monorail.aligners.collapse import collapsing
+from monorail.aligners.libraries import Library
 from monorail.errors import ToolError
 from monorail.formats._reads import ReadTally
 from monorail.formats.bam import BamReader
 from monorail.formats.reads import ReadBatch
-from monorail.formats.run_folder import RunFolder
 from monorail.reference.catalog import Catalog
 from monorail.reference.folder import Reference
+from monorail.store.run_folder import RunFolder
 from monorail.summarize import junctions
 from monorail.summarize.copies import Copies
 from monorail.summarize.job import RunOptions

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from monorail.formats.parallel import ordered_map
-from monorail.formats.run_folder import RunFolder
-from monorail.formats.run_qc import CoverageQC, StrandQC
-from monorail.formats.run_reads import Strandedness
+from monorail.formats._scan import Scanner, Tally
 from monorail.reference.catalog import Catalog
+from monorail.store.run_folder import RunFolder
+from monorail.store.run_qc import CoverageQC, StrandQC
+from monorail.store.run_reads import Strandedness
 from monorail.summarize._coverage import ALL, FORWARD, REVERSE, UNIQUE, Coverage
 from monorail.summarize._fragment_lengths import FragmentLengths
-from monorail.summarize._scan import Scanner, Tally
 from monorail.summarize.read_counts import ReadCounts, count_index
 from monorail.summarize.regions import RegionIndex
 from monorail.summarize.strands import judge_strands
 from monorail.summarize.tracks import CoverageTrack, TrackSums, write_track
+from monorail.system.parallel import ordered_map
 
 MIN_UNIQUE_MAPQ = 10
 _STRAND_TRACKS = {

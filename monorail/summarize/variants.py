@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from monorail.formats._emitters import Names, count_lines
 from monorail.formats.intervals import Contigs
 from monorail.formats.variants import write_variants
-from monorail.summarize._emitters import Names, count_lines
 from monorail.summarize._variants import VariantKeys
 from monorail.summarize.place_counts import Counted, PlaceCounts, Places
 

@@ -18,15 +18,15 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from monorail import tools
-from monorail.align.shared_genome import SharedGenome
+from monorail.aligners.shared_genome import SharedGenome
 from monorail.errors import MonorailError
-from monorail.formats.manifests import build_validators
-from monorail.formats.output_tree import OutputTree
 from monorail.reference.folder import Reference
 from monorail.sources.credentials import with_secrets
 from monorail.sources.fetch import FetchFolder
+from monorail.store.manifests import build_validators
+from monorail.store.output_tree import OutputTree
 from monorail.summarize.job import RunOptions
+from monorail.system import tools
 from monorail.workflow.batches import Batch
 from monorail.workflow.link import Event
 from monorail.workflow.plan import FETCH_LOG, FETCH_RECEIPT, RUN_LOG

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Sequence
 
-from monorail.aggregate.tree import AggregationResult, aggregate
 from monorail.errors import MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.study_notes import read_notes, record_study, selected_runs
-from monorail.report.publish import Failure, write_reports
-from monorail.requantify.matrices import update_added
+from monorail.store.output_tree import OutputTree
+from monorail.store.study_notes import read_notes, record_study, selected_runs
+from monorail.studies.recount3.tree import AggregationResult, aggregate
+from monorail.studies.report.publish import Failure, write_reports
+from monorail.studies.requantify.matrices import update_added
 
 logger = logging.getLogger(__name__)
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.parallel import available_cores
-from monorail.formats.study_notes import DEFAULT_SOURCE
 from monorail.formats.tables import Problems
 from monorail.reference.folder import Reference
 from monorail.sources.inputs import gather_runs
 from monorail.sources.settings import Settings
 from monorail.sources.sheet import SheetRun, report_missing_files
+from monorail.store.output_tree import OutputTree
+from monorail.store.study_notes import DEFAULT_SOURCE
 from monorail.summarize.job import RunOptions
+from monorail.system.parallel import available_cores
 from monorail.workflow.launcher import Launcher
 from monorail.workflow.left_out import report_left_out
 from monorail.workflow.one_pass import WorkflowResult, complete

@@ -28,7 +28,7 @@ class Launcher:
         with start_snakemake(plan, self.sheets, budget, self.arguments, log, target) as snakemake:
             # Free now, while Snakemake starts on one core.
             import_module("monorail.workflow.conclusion")
-            import_module("monorail.report.page")
+            import_module("monorail.studies.report.page")
             with show_progress(len(plan.pending)) as progress:
                 for event, label in snakemake.events():
                     heard.add(event)

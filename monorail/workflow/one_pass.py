@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 
 from monorail.errors import MonorailError
-from monorail.formats.output_tree import OutputTree
+from monorail.store.output_tree import OutputTree
 from monorail.workflow.launcher import Launcher
 from monorail.workflow.plan import FailedRun, Plan
 from monorail.workflow.task import require_tools

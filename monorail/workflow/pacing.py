@@ -9,8 +9,8 @@ here. The attributes used are not promised by Snakemake; tests/workflow/test_pac
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from monorail.formats.output_tree import OutputTree
 from monorail.sources.fetch import FetchFolder
+from monorail.store.output_tree import OutputTree
 
 FETCH_RULES = "fetch_run", "fetch_batch"
 

@@ -15,19 +15,19 @@ from functools import cached_property
 from pathlib import Path
 
 from monorail import __version__
-from monorail.aggregate.publish import receipt_path
-from monorail.aggregate.rail_ids import assign_rail_ids
 from monorail.errors import InputError
-from monorail.formats.aligners import refuse_other_aligner
-from monorail.formats.atomic import locked, write_if_changed
-from monorail.formats.names import require_safe_name
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunFolder
-from monorail.formats.study_notes import read_notes, record_study
 from monorail.reference.folder import Reference
-from monorail.report.memory import Failure
 from monorail.sources.fetch import FetchFolder
+from monorail.store.aligners import refuse_other_aligner
+from monorail.store.names import require_safe_name
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunFolder
+from monorail.store.study_notes import read_notes, record_study
+from monorail.studies.recount3.publish import receipt_path
+from monorail.studies.recount3.rail_ids import assign_rail_ids
+from monorail.studies.report.memory import Failure
 from monorail.summarize.job import RunOptions
+from monorail.system.atomic import locked, write_if_changed
 from monorail.workflow.batches import Batch, divide
 from monorail.workflow.task import Run, is_done, write_tasks
 

@@ -7,11 +7,11 @@ from math import ceil
 from pathlib import Path
 from typing import Self
 
-from monorail.align.shared_genome import can_share
+from monorail.aligners.shared_genome import can_share
 from monorail.reference.folder import Reference
-from monorail.reference.resources import available_memory
 from monorail.sources.run_source import RunSource, SourceFile
 from monorail.summarize.job import RunOptions
+from monorail.system.capacity import available_memory
 from monorail.workflow.task import Run
 
 # The aligner's buffers and the summarizer, on top of the index.

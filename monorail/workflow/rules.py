@@ -10,14 +10,14 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from monorail.align.shared_genome import SharedGenome
-from monorail.cohort.second_pass import SOURCE_SUFFIX, reference_path
+from monorail.aligners.shared_genome import SharedGenome
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
 from monorail.reference.folder import Reference
 from monorail.sources.credentials import export_key_files
 from monorail.sources.inputs import gather_runs
 from monorail.sources.settings import Settings
+from monorail.store.output_tree import OutputTree
+from monorail.studies.second_pass.junctions import SOURCE_SUFFIX, reference_path
 from monorail.summarize.job import RunOptions
 from monorail.workflow import resources as sizing
 from monorail.workflow.batches import BATCH_RUNS

@@ -4,12 +4,16 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from monorail.cohort.junction_list import read_junction_list
-from monorail.cohort.second_pass import SOURCE_SUFFIX, freeze_junctions, require_first_reference
 from monorail.errors import MonorailError
-from monorail.formats.study_notes import require_source_name, selected_runs
 from monorail.reference.folder import Reference
 from monorail.reference.with_junctions import JunctionReference
+from monorail.store.study_notes import require_source_name, selected_runs
+from monorail.studies.second_pass.junction_list import read_junction_list
+from monorail.studies.second_pass.junctions import (
+    SOURCE_SUFFIX,
+    freeze_junctions,
+    require_first_reference,
+)
 from monorail.workflow.launcher import Launcher
 from monorail.workflow.one_pass import WorkflowResult, complete
 from monorail.workflow.plan import COHORT_LOG, Plan, cause_in
@@ -37,7 +41,7 @@ def check_second_pass(first: Plan, cohort: CohortOptions) -> None:
 def run_second_pass(
     first: Plan, result: WorkflowResult, cohort: CohortOptions, launcher: Launcher
 ) -> WorkflowResult:
-    from monorail.cohort.study import write_cohorts
+    from monorail.studies.cohort.study import write_cohorts
 
     out = first.out
     write_cohorts(out, threads=launcher.cores)

@@ -5,18 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from monorail import tools
 from monorail.errors import InputError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import InputFile, RunFolder
-from monorail.formats.run_reads import RunReads, Strandedness
-from monorail.formats.study_notes import read_notes, record_study
 from monorail.reference.folder import Reference
 from monorail.sources.fetch import FetchFolder
 from monorail.sources.inputs import gather_runs
 from monorail.sources.run_source import RunSource
 from monorail.sources.sheet import SheetRun
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import InputFile, RunFolder
+from monorail.store.run_reads import RunReads, Strandedness
+from monorail.store.study_notes import read_notes, record_study
 from monorail.summarize.job import RunJob, RunOptions, local_input
+from monorail.system import tools
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from monorail.errors import InputError
-from monorail.formats.atomic import write_if_changed
 from monorail.summarize.job import RunOptions
+from monorail.system.atomic import write_if_changed
 from monorail.workflow.process import snakefile
 
 # It finds the workflow afresh each time, so the folder outlives an upgrade.

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from monorail.tools import TOOLS, Need
+from monorail.system.tools import TOOLS, Need
 from tests.support.stand_ins import Machine
 
 

@@ -17,14 +17,15 @@ from contextlib import redirect_stdout, suppress
 import numpy as np
 import pytest
 
-from monorail.align._repeats import DistinctReads, ReadTable
-from monorail.engine.alignments import scan
-from monorail.engine.options import ReadFilter, Reports, Request
-from monorail.engine.outputs import Outputs
-from monorail.engine.reports import open_reports
+from monorail.aligners._repeats import DistinctReads, ReadTable
+from monorail.coverage.alignments import scan
+from monorail.coverage.options import ReadFilter, Reports, Request
+from monorail.coverage.outputs import Outputs
+from monorail.coverage.reports import open_reports
 from monorail.errors import DamagedData, InputError
 from monorail.formats import bgzf
 from monorail.formats._reads import ReadTally
+from monorail.formats._scan import Scanner
 from monorail.formats.bam import BamReader
 from monorail.formats.bigwig._decode import decode_sections
 from monorail.formats.bigwig.reader import BigWig
@@ -34,7 +35,6 @@ from monorail.formats.reads import read_lane
 from monorail.formats.steps import STEP
 from monorail.reference.build_catalog import build_catalog
 from monorail.summarize._copies import TOTALS, CopyCounter
-from monorail.summarize._scan import Scanner
 from monorail.summarize.read_counts import ReadCounts
 from monorail.summarize.tracks import walk
 from tests.support import oracles

@@ -11,14 +11,14 @@ import pyBigWig
 import pytest
 
 import monorail
-from monorail.aggregate.tree import aggregate
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.study_notes import record_study
 from monorail.query.build import columns, from_tree, junction_ids, junctions, metadata, sparse_rows
 from monorail.query.build.from_tree import index_output
 from monorail.query.language import QueryError
 from monorail.query.server.app import find_compilations
+from monorail.store.output_tree import OutputTree
+from monorail.store.study_notes import record_study
+from monorail.studies.recount3.tree import aggregate
 from tests.support import indexing
 from tests.support.indexing import ask, assert_holds_the_tree, tree_runs
 from tests.support.synthetic_runs import add_run, make_catalog

@@ -8,11 +8,11 @@ import sys
 import httpx
 import pytest
 
-from monorail.aggregate.tree import aggregate
 from monorail.formats.bigwig.reader import open_bigwig
-from monorail.formats.output_tree import OutputTree
 from monorail.formats.steps import values_in
-from monorail.report.publish import write_reports
+from monorail.store.output_tree import OutputTree
+from monorail.studies.recount3.tree import aggregate
+from monorail.studies.report.publish import write_reports
 from tests.support.compilations import random_compilation
 from tests.support.query_server import serving
 from tests.support.synthetic_runs import add_run, make_catalog

@@ -2,7 +2,7 @@
 
 import pytest
 
-from monorail.tools import TOOLS
+from monorail.system.tools import TOOLS
 from tests.support.stand_ins import Machine
 
 

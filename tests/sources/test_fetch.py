@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
 from monorail.sources.fetch import FetchFolder
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
+from monorail.store.output_tree import OutputTree
 from tests.support.archive import serving_archive
 from tests.support.sra_tools import make_sra, stand_in_prefetch, write_script
 

@@ -3,11 +3,11 @@ import os
 
 import pytest
 
-from monorail.aggregate.metadata import SOURCE_COLUMNS, _attributes
 from monorail.errors import InputError, MonorailError
 from monorail.sources import geo
 from monorail.sources.inputs import gather_runs
 from monorail.sources.sheet import read_sheets
+from monorail.studies.recount3.metadata import SOURCE_COLUMNS, _attributes
 from tests.support.archive import PROJECT, STUDY, serving_archive
 
 ONE, TWO, THREE = "SRR000001", "SRR000002", "SRR000003"

@@ -37,7 +37,7 @@ def mirror(study, tmp_path, monkeypatch):
 
 
 def build(monkeypatch, gigabytes, *arguments):
-    monkeypatch.setattr("monorail.reference.resources.available_memory", lambda: gigabytes * 10**9)
+    monkeypatch.setattr("monorail.system.capacity.available_memory", lambda: gigabytes * 10**9)
     CliRunner().invoke(app, ["build", *map(str, arguments)], catch_exceptions=False)
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from monorail.errors import InputError
 from monorail.formats import tables
-from monorail.formats.run_reads import RunReads
 from monorail.sources.sheet import read_sheets, write_sheet
+from monorail.store.run_reads import RunReads
 
 CLEAN = "run,study,fastq_1,fastq_2,dose µM\n001,NA,a1.fq,a2.fq,1e5\n1,NA,b.fq,,é\n"
 

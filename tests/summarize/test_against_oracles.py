@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from monorail.evaluate.study import simulate_study
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunFolder
-from monorail.formats.run_reads import RunReads
 from monorail.reference.folder import Reference
+from monorail.simulate.study import simulate_study
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunFolder
+from monorail.store.run_reads import RunReads
 from monorail.summarize.job import RunJob
 from monorail.summarize.run import summarize_run
 from tests.support import oracles

@@ -7,11 +7,11 @@ from dataclasses import replace
 import pysam
 import pytest
 
-from monorail.align import collapse
-from monorail.evaluate.study import simulate_study
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_reads import RunReads
+from monorail.aligners import collapse
 from monorail.reference.build import build_reference
+from monorail.simulate.study import simulate_study
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_reads import RunReads
 from monorail.summarize import copies, streams
 from monorail.summarize.job import RunJob, RunOptions
 from monorail.summarize.run import summarize_run

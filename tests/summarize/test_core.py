@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from monorail.formats import bgzf
+from monorail.formats._scan import Scanner
 from monorail.formats.bam import BamReader
 from monorail.formats.intervals import Intervals
 from monorail.summarize import _coverage
-from monorail.summarize._scan import Scanner
 from monorail.summarize.regions import RegionIndex, RegionValues
 from tests.support.alignments import Read, naive_depths, random_fragments, write_bam
 from tests.support.oracles import assert_same_depths

@@ -10,10 +10,10 @@ import pysam
 import pytest
 
 from monorail.errors import InputError, ToolError
-from monorail.evaluate.study import simulate_study
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_reads import RunReads
 from monorail.reference.build import build_reference
+from monorail.simulate.study import simulate_study
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_reads import RunReads
 from monorail.summarize.job import RunJob, RunOptions
 from monorail.summarize.run import summarize_run
 from tests.support import oracles

@@ -5,10 +5,10 @@ import random
 import pytest
 
 from monorail.formats import bgzf
+from monorail.formats._scan import Scanner
 from monorail.formats.bam import BamReader
 from monorail.formats.intervals import Contigs
 from monorail.reference.build_catalog import build_catalog
-from monorail.summarize._scan import Scanner
 from monorail.summarize.read_counts import ReadCounts
 from tests.support import oracles
 from tests.support.alignments import random_fragments, write_bam

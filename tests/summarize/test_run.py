@@ -16,8 +16,8 @@ import pandas as pd
 import pytest
 
 from monorail.errors import InputError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_reads import RunReads
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_reads import RunReads
 from monorail.summarize.job import RunJob, RunOptions
 from monorail.summarize.run import summarize_run
 from tests.support import oracles

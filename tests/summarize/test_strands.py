@@ -3,8 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from monorail.evaluate.study import simulate_study
-from monorail.formats.output_tree import OutputTree
+from monorail.simulate.study import simulate_study
+from monorail.store.output_tree import OutputTree
 from monorail.summarize.job import RunJob, RunOptions
 from monorail.summarize.run import summarize_run
 from monorail.summarize.strands import judge_strands, strand_warning

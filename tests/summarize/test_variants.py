@@ -10,8 +10,8 @@ import pysam
 import pytest
 
 from monorail.errors import InputError
-from monorail.formats.output_tree import OutputTree
 from monorail.formats.variants import read_variant_table
+from monorail.store.output_tree import OutputTree
 from monorail.summarize import place_counts
 from monorail.summarize.job import RunJob, RunOptions
 from monorail.summarize.run import summarize_run

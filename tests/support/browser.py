@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
 
-from monorail import tools
+from monorail.system import tools
 
 _OFFLINE = [
     "--disable-background-networking",

@@ -1,7 +1,7 @@
 """HISAT2 run by hand, and a reference with its index alone."""
 
-from monorail.formats.atomic import locked
 from monorail.reference.build import build_reference
+from monorail.system.atomic import locked
 from tests.support.oracles import run
 
 # Written out again here, so that a change to the product's settings fails a test.

@@ -4,7 +4,7 @@ import threading
 from contextlib import contextmanager
 
 from monorail.query.server.app import create_app, create_server, find_compilations
-from monorail.serving import address_of, listen
+from monorail.system.serving import address_of, listen
 
 
 @contextmanager

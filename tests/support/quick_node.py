@@ -17,14 +17,14 @@ from pathlib import Path
 import psutil
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.run_folder import RunFolder, RunManifest
-from monorail.formats.run_qc import StrandQC
 from monorail.grid import projects
 from monorail.grid.node import NodeManager
 from monorail.grid.pipeline import Interrupted
 from monorail.grid.references import register_reference
 from monorail.grid.settings import NodeSettings
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
+from monorail.store.run_folder import RunFolder, RunManifest
+from monorail.store.run_qc import StrandQC
 from monorail.workflow.task import Task as RunTask
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psycopg2
 
-from monorail import tools
+from monorail.system import tools
 
 PASSWORD = "s3cret-Pass"
 

@@ -8,7 +8,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from monorail import tools
+from monorail.system import tools
 from tests.support.services import free_port, wait_until
 
 CONFIGURATION = """

@@ -5,7 +5,7 @@ import shlex
 import shutil
 import subprocess
 
-from monorail.tools import own_tools_folder, require
+from monorail.system.tools import own_tools_folder, require
 
 _SEARCHED = os.pathsep.join([os.environ["PATH"], str(own_tools_folder() / "bin")])
 

@@ -25,7 +25,7 @@ class Machine:
         """Run a script as if this machine's virtual environment were the active one."""
         code = (
             "import runpy, sys; _, sys.prefix, *sys.argv = sys.argv; "
-            "import monorail.tools as tools; tools.SYSTEM_ROOT = tools.Path(sys.prefix); "
+            "import monorail.system.tools as tools; tools.SYSTEM_ROOT = tools.Path(sys.prefix); "
             "runpy.run_path(sys.argv[0], run_name='__main__')"
         )
         command = [sys.executable, "-c", code, self.prefix, script, *arguments]

@@ -9,10 +9,10 @@ import numpy as np
 import pyBigWig
 
 from monorail.formats.intervals import Contigs
-from monorail.formats.junctions import Junctions
-from monorail.formats.run_folder import RunManifest
-from monorail.formats.run_qc import AssignmentQC, CoverageQC, ReadQC, RunQC, StrandQC
 from monorail.reference.build_catalog import build_catalog
+from monorail.store.junctions import Junctions
+from monorail.store.run_folder import RunManifest
+from monorail.store.run_qc import AssignmentQC, CoverageQC, ReadQC, RunQC, StrandQC
 
 CONTIGS = Contigs(("chr2", "chr10", "chrM"), (1000, 1000, 300))
 

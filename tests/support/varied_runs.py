@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from monorail.formats.intervals import Contigs
-from monorail.formats.junctions import Junctions
-from monorail.formats.run_folder import Provenance, RunManifest, StoredFile
-from monorail.formats.run_qc import CoverageQC, ReadQC, RunQC, StrandQC
-from monorail.formats.study_notes import record_study
 from monorail.reference.build_catalog import build_catalog
+from monorail.store.junctions import Junctions
+from monorail.store.run_folder import Provenance, RunManifest, StoredFile
+from monorail.store.run_qc import CoverageQC, ReadQC, RunQC, StrandQC
+from monorail.store.study_notes import record_study
 
 CONTIGS = Contigs(("chr1", "chrX", "chrY", "chrM"), (248_956_422, 1000, 1000, 1000))
 TISSUES = ("blood", "brain", "liver")

@@ -11,7 +11,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from monorail.formats.output_tree import OutputTree
+from monorail.store.output_tree import OutputTree
 from monorail.workflow.process import snakefile
 from tests.support.archive import STUDY, serving_archive
 from tests.support.sra_tools import make_sra, stand_in_prefetch

@@ -9,15 +9,15 @@ import psutil
 import pytest
 import yaml
 
-from monorail import tools
 from monorail.errors import InputError, MonorailError, ToolError
-from monorail.formats.output_tree import OutputTree
 from monorail.grid.database import Database
 from monorail.grid.references import largest_indexes, local_reference, register_reference
-from monorail.migrate.command import _refuse_conflicts
 from monorail.reference import build as building
 from monorail.reference.folder import Reference
+from monorail.store.output_tree import OutputTree
+from monorail.studies.importer.command import _refuse_conflicts
 from monorail.summarize.job import RunOptions
+from monorail.system import tools
 from monorail.workflow import resources
 from tests.support.hisat2 import hisat2_reference
 

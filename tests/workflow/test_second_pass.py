@@ -12,10 +12,10 @@ import httpx
 import pytest
 
 import monorail
-from monorail.cohort.junction_list import read_junction_list
 from monorail.errors import InputError, MonorailError
 from monorail.formats.intervals import Contigs
-from monorail.formats.output_tree import OutputTree
+from monorail.store.output_tree import OutputTree
+from monorail.studies.second_pass.junction_list import read_junction_list
 from monorail.workflow.one_pass import WorkflowResult
 from monorail.workflow.plan import FailedRun
 from tests.support import oracles

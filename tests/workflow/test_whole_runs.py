@@ -14,8 +14,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from monorail.formats.output_tree import OutputTree
 from monorail.reference.build import build_reference
+from monorail.store.output_tree import OutputTree
 from monorail.workflow.process import snakefile
 from tests.support.services import isolate_index, star_segments
 

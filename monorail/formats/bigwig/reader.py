@@ -16,8 +16,8 @@ from monorail.formats.bigwig import layout
 from monorail.formats.bigwig._decode import decode_sections
 from monorail.formats.intervals import Contigs, Intervals, genome_keys
 from monorail.formats.locations import open_location, shown
-from monorail.formats.parallel import ordered_map
 from monorail.formats.steps import Steps
+from monorail.system.parallel import ordered_map
 
 MAGIC = layout.MAGIC.to_bytes(4, "little")
 

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from monorail.errors import InputError
-from monorail.serving import is_loopback
 from monorail.sources.run_source import RunSource, without_secrets
+from monorail.system.serving import is_loopback
 
 TOKEN_VARIABLE = "MONORAIL_DASHBOARD_TOKEN"
 _SHORTEST_TOKEN = 16

@@ -22,7 +22,7 @@ from monorail.grid.dashboard.metrics import exposition
 from monorail.grid.dashboard.overview import HOUR
 from monorail.grid.dashboard.reader import Outage, Reader
 from monorail.grid.database import Database
-from monorail.serving import admits_host
+from monorail.system.serving import admits_host
 
 Window = Literal["1h", "6h", "24h", "7d", "30d"]
 TaskId = Annotated[int, fastapi.Path(ge=0, lt=2**63)]

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from monorail.errors import InputError
-from monorail.extras import require_extra
-from monorail.formats.output_tree import OutputTree
 from monorail.grid.leases import Lease
+from monorail.store.output_tree import OutputTree
+from monorail.system.extras import require_extra
 
 _REMOTE = re.compile(r"(s3://[\w.-]+|globus://[0-9a-fA-F-]{36})(/(?!\.\.?(/|$))[^/]+)*/*")
 

@@ -15,9 +15,9 @@ from botocore.exceptions import BotoCoreError, ClientError
 from urllib3.exceptions import HTTPError
 
 from monorail.errors import MonorailError
-from monorail.formats.atomic import replacing_file
-from monorail.formats.parallel import ordered_map
-from monorail.formats.run_folder import StoredFile
+from monorail.store.run_folder import StoredFile
+from monorail.system.atomic import replacing_file
+from monorail.system.parallel import ordered_map
 
 Item = TypeVar("Item")
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from monorail.errors import MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunFolder
 from monorail.grid.leases import Lease
 from monorail.grid.stores import Parcel, incoming_path, run_path
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunFolder
 
 
 class FolderStore:

@@ -18,10 +18,10 @@ from globus_sdk.authorizers import GlobusAuthorizer
 from globus_sdk.scopes import TransferScopes
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
 from monorail.grid.leases import Lease
 from monorail.grid.stores import NotMounted, Parcel, incoming_path
 from monorail.grid.stores.folder import FolderStore
+from monorail.store.output_tree import OutputTree
 
 _PREFIX = "MONORAIL_GLOBUS_"
 _SECRETS = ("CLIENT_SECRET", "REFRESH_TOKEN")

@@ -9,12 +9,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.atomic import locked, replacing_file
-from monorail.formats.manifests import Record, VersionedRecord
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunFolder, StoredFile
 from monorail.grid.stores.bucket import Bucket, Listed, for_each
-from monorail.requantify.store import added_annotations
+from monorail.store.manifests import Record, VersionedRecord
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunFolder, StoredFile
+from monorail.studies.requantify.store import added_annotations
+from monorail.system.atomic import locked, replacing_file
 
 MANIFEST = "manifest.json"
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monorail.errors import MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.run_folder import RunFolder, StoredFile
 from monorail.grid.leases import Lease
 from monorail.grid.stores import Parcel, incoming_path, run_path
 from monorail.grid.stores.bucket import Bucket, for_each
 from monorail.grid.stores.mirror import MANIFEST, Mirror
+from monorail.store.output_tree import OutputTree
+from monorail.store.run_folder import RunFolder, StoredFile
 
 
 class S3Store:

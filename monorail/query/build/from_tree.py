@@ -6,7 +6,6 @@ from pathlib import Path
 
 from monorail import __version__
 from monorail.errors import InputError
-from monorail.formats.output_tree import OutputTree
 from monorail.query.build.genes import add_annotation, add_sums
 from monorail.query.build.junctions import add_junctions
 from monorail.query.build.metadata import TreeSamples, add_samples
@@ -15,8 +14,9 @@ from monorail.query.build.studies import Studies, find_studies, study_files, unc
 from monorail.query.schema import MAX_POSITION, index_path
 from monorail.query.writer import Writer, writing
 from monorail.reference.catalog import Catalog
-from monorail.requantify.features import Genes
-from monorail.requantify.store import added_annotations
+from monorail.store.output_tree import OutputTree
+from monorail.studies.requantify.features import Genes
+from monorail.studies.requantify.store import added_annotations
 
 logger = logging.getLogger(__name__)
 

@@ -6,12 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from monorail.aggregate.spool import spooling
 from monorail.errors import InputError
 from monorail.formats.columns_text import Coded
 from monorail.formats.features import STRAND_SIGNS
 from monorail.formats.intervals import Contigs
-from monorail.formats.recount3_paths import StudyPaths
 from monorail.formats.recount3_readers import open_sums
 from monorail.query.build.metadata import TreeSamples
 from monorail.query.build.sparse_rows import SparseRows, add_band, same_note
@@ -20,6 +18,8 @@ from monorail.query.rows import Level
 from monorail.query.writer import Transcript, Writer
 from monorail.reference.annotation import Annotation
 from monorail.reference.gene_table import GeneTable
+from monorail.store.recount3_paths import StudyPaths
+from monorail.studies.recount3.spool import spooling
 
 # As in ENSG00000182378.14_PAR_Y. Other ids, such as a worm's Y74C9A.2, have no version to drop.
 _VERSIONED = re.compile(r"([A-Za-z]+_?\d{5,})\.\d+(?:_\w+)?")

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.aggregate.intron_keys import IntronKeys, Keys, is_among
 from monorail.formats.intervals import Contigs
 from monorail.query.build.sparse_rows import stretches
 from monorail.query.store import Compilation
 from monorail.query.writer import Writer
+from monorail.studies.recount3.intron_keys import IntronKeys, Keys, is_among
 
 _PER_RECORD = 1 << 20
 _GIVEN = np.dtype([("span", "<i8"), ("id", "<i8")])

@@ -7,15 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from monorail.aggregate._ranks import ranks
-from monorail.aggregate.intron_keys import IntronKeys, Keys, is_among
-from monorail.aggregate.junction_rows import MERGE_ROWS
-from monorail.aggregate.spool import spooling
 from monorail.errors import InputError
 from monorail.formats.columns_text import Coded
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.formats.recount3_files import JUNCTION_COLUMNS
-from monorail.formats.recount3_paths import StudyPaths
 from monorail.formats.recount3_readers import open_junction_counts, read_junction_ids
 from monorail.query.build.columns import NUMBER, TEXT, Columns, coded, read_columns
 from monorail.query.build.junction_ids import assign_ids
@@ -25,6 +20,11 @@ from monorail.query.build.studies import REMEDY
 from monorail.query.rows import NOTES
 from monorail.query.store import Compilation
 from monorail.query.writer import Writer
+from monorail.store.recount3_paths import StudyPaths
+from monorail.studies.recount3._ranks import ranks
+from monorail.studies.recount3.intron_keys import IntronKeys, Keys, is_among
+from monorail.studies.recount3.junction_rows import MERGE_ROWS
+from monorail.studies.recount3.spool import spooling
 
 _RANGES = dict.fromkeys(JUNCTION_COLUMNS, TEXT) | {"start": NUMBER, "end": NUMBER}
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monorail.errors import InputError
-from monorail.formats.output_tree import OutputTree
 from monorail.formats.recount3_files import one_line, split_attributes
-from monorail.formats.recount3_paths import COMMON_TABLES, StudyPaths
 from monorail.formats.recount3_readers import read_metadata
 from monorail.query.build.studies import REMEDY
 from monorail.query.language import is_id, suggestion
 from monorail.query.writer import Sample, Writer
+from monorail.store.output_tree import OutputTree
+from monorail.store.recount3_paths import COMMON_TABLES, StudyPaths
 
 # An archive's studies bring tens of thousands of names, and every sample has a cell for each.
 MAX_ATTRIBUTES = 500

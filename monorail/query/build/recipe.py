@@ -9,10 +9,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.atomic import locked
 from monorail.query.schema import index_path
 from monorail.query.store import Compilation, open_compilation
 from monorail.query.writer import Writer
+from monorail.system.atomic import locked
 
 ROUTES = ("snaptron", "recount3", "static", "docs", "openapi.json", "tracks")
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from monorail.aggregate.spool import Spool, narrowed
 from monorail.formats.columns_text import Coded
 from monorail.query.rows import Level, Rows
 from monorail.query.writer import Writer
+from monorail.studies.recount3.spool import Spool, narrowed
 
 LAYER_ENTRIES = 1 << 23  # counts gathered before they go to the scratch file
 BAND_ENTRIES, BAND_ROWS = 1 << 22, 1 << 18  # read back at once

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from monorail.aggregate.plan import require_one_reference
-from monorail.aggregate.publish import each_receipt
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
-from monorail.formats.recount3_paths import StudyPaths
+from monorail.store.output_tree import OutputTree
+from monorail.store.recount3_paths import StudyPaths
+from monorail.studies.recount3.plan import require_one_reference
+from monorail.studies.recount3.publish import each_receipt
 
 REMEDY = "Run `monorail aggregate`, then index again"
 

@@ -7,11 +7,11 @@ import pysam
 
 from monorail.errors import InputError
 from monorail.formats import bgzf
-from monorail.formats.atomic import locked, replacing_file
-from monorail.formats.parallel import available_cores, ordered_map
 from monorail.query._counts import sample_labels
 from monorail.query.features import JUNCTION_COLUMNS, format_block
 from monorail.query.store import Compilation, open_compilation
+from monorail.system.atomic import locked, replacing_file
+from monorail.system.parallel import available_cores, ordered_map
 
 _TBI_LIMIT = 1 << 29  # Positions beyond it take a CSI index.
 _SAMPLES_AT_ONCE = 1000

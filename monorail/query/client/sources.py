@@ -8,7 +8,6 @@ from typing import Protocol
 
 from monorail.errors import InputError
 from monorail.formats import locations
-from monorail.formats.addresses import is_address
 from monorail.query.client.questions import Question
 from monorail.query.engine import answer_batch
 from monorail.query.freshness import warn_if_outdated
@@ -23,6 +22,7 @@ from monorail.query.language import (
 )
 from monorail.query.schema import index_path, index_paths
 from monorail.query.store import open_compilation
+from monorail.system.urls import is_address
 
 _BATCH_CHARACTERS = 500_000
 _NUMBERED = re.compile(r"Query (\d+):? (.*)", re.DOTALL)

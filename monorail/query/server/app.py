@@ -14,7 +14,6 @@ from starlette.requests import ClientDisconnect
 
 from monorail import __version__
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
 from monorail.query.connections import Connections
 from monorail.query.freshness import warn_if_outdated
 from monorail.query.language import ENDPOINTS, Kind, QueryError, TooLarge, shown
@@ -26,7 +25,8 @@ from monorail.query.server.files import files_router
 from monorail.query.server.guard import MAX_ADDRESS_BYTES, Guard, logged, read_body, refusal
 from monorail.query.server.streaming import THREADS, StreamedReply, Workers
 from monorail.query.store import open_compilation
-from monorail.serving import make_server
+from monorail.store.output_tree import OutputTree
+from monorail.system.serving import make_server
 
 MAX_CONNECTIONS = 400
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse
 
-from monorail.formats.output_tree import OutputTree
+from monorail.store.output_tree import OutputTree
 
 _TYPES = {".html": "text/html", ".txt": "text/plain", ".xml": "application/xml"}
 _ADDRESSES = (

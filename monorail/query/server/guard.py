@@ -11,7 +11,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monorail.query.language import TooLarge
-from monorail.serving import admits_host
+from monorail.system.serving import admits_host
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ import os
 import pytest
 
 from monorail.errors import InputError, MonorailError
-from monorail.formats.output_tree import OutputTree
 from monorail.grid.leases import Lease
 from monorail.grid.stores import Parcel, normalized, open_store
+from monorail.store.output_tree import OutputTree
 from tests.support.globus import ACCESS_TOKEN, ARCHIVE, REFRESH_TOKEN, SECRET, serving_globus
 
 OUT = f"globus://{ARCHIVE}/lab/results"

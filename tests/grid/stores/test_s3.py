@@ -6,11 +6,11 @@ import uuid
 import boto3
 import pytest
 
-from monorail.aggregate.tree import aggregate
 from monorail.errors import MonorailError
-from monorail.formats.output_tree import OutputTree
 from monorail.grid.leases import Lease
 from monorail.grid.stores import Parcel, open_store
+from monorail.store.output_tree import OutputTree
+from monorail.studies.recount3.tree import aggregate
 from tests.support.synthetic_runs import add_run, make_catalog
 
 READS = {"ListObjectsV2", "HeadObject", "GetObject"}

@@ -1,5 +1,0 @@
-from monorail.engine.options import Reports
-from monorail.summarize._emitters import PairEmitter
-
-class AltLines(PairEmitter):
-    def __init__(self, options: Reports, min_named_mapq: int | None = None) -> None: ...

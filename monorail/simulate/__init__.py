@@ -1,0 +1,1 @@
+"""Simulated genomes and reads, with their truth."""

@@ -1,0 +1,1 @@
+"""What an output folder holds: its tree, run folders, manifests and QC records."""

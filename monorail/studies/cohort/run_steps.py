@@ -1,0 +1,34 @@
+"""A run's coverage on the reference's contigs. An imported bigWig may order and spell its own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from monorail.errors import InputError
+from monorail.formats.bigwig.reader import open_bigwig
+from monorail.formats.intervals import Contigs, Intervals
+from monorail.formats.steps import Steps
+from monorail.reference.placement import respell
+from monorail.store.run_folder import RunFolder
+
+
+def run_steps(run: RunFolder, contigs: Contigs) -> Iterator[Steps]:
+    """In the order of `contigs`, and numbered as they are. Other contigs are left out."""
+    with open_bigwig(str(run.bigwig())) as bigwig:
+        theirs = bigwig.contigs
+        if theirs == contigs:
+            yield from bigwig.steps()
+            return
+        with_data = set(bigwig.contigs_with_data.tolist())
+        for name, ours in sorted(respell(theirs.names, contigs).items(), key=lambda pair: pair[1]):
+            number, length = theirs.numbers[name], contigs.lengths[ours]
+            if theirs.lengths[number] != length:
+                problem = f"its {name} is not as long as the reference's"
+                raise InputError.at(run.bigwig(), problem, "Restore it, or make the run again")
+            if number not in with_data:
+                continue
+            whole = Intervals(np.array([number], np.int32), np.array([0]), np.array([length]))
+            for steps in bigwig.steps(whole):
+                if len(own := steps[steps["contig"] == number]):
+                    own["contig"] = ours
+                    yield own

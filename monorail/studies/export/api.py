@@ -1,0 +1,140 @@
+"""Loading studies from Python. See docs/export.md."""
+
+import logging
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from anndata import AnnData
+
+from monorail import __version__
+from monorail.errors import InputError
+from monorail.studies.export.choices import Level, Unit, check_choices
+from monorail.studies.export.features import Features, features_of, transcripts_of
+from monorail.studies.export.finding import Study, find_studies
+from monorail.studies.export.junctions import junction_runs, read_junctions
+from monorail.studies.export.matrices import choose_code, matrix_path, read_matrices, runs_of
+from monorail.studies.export.run_files import read_exon_counts, read_salmon, run_folders
+from monorail.studies.export.samples import runs_by_rail_id, sample_frame
+from monorail.studies.export.units import convert
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """Numbers as the files have them."""
+
+    values: Any
+    runs: list[list[str]]  # of each study
+    features: Features
+    code: str = ""
+    layers: dict[str, Any] = field(default_factory=dict)
+
+
+def load(
+    out: str | os.PathLike[str],
+    study: str | Iterable[str] | None = None,
+    level: Level = "gene",
+    *,
+    unit: Unit | None = None,
+    annotation: str | None = None,
+    unique: bool = False,
+    sense: bool = False,
+) -> AnnData:
+    """One study, several, or all, as runs by features.
+
+    `out` is an output folder, a recount3 tree, or a folder of files from recount3. `obs` holds
+    metadata and QC, and `var` coordinates, which are 1-based and include the end.
+
+    The default unit is sums (of coverage), but counts for junctions and estimated for transcripts.
+    `unique` counts only uniquely mapped reads. `sense` keeps the stranded runs, and takes only
+    what lies on each feature's own strand.
+    """
+    check_choices(level, unit, unique=unique, sense=sense)
+    names = [study] if isinstance(study, str) else None if study is None else list(study)
+    studies = find_studies(Path(out), names)
+    if len({each.organism_folder for each in studies}) > 1:
+        raise InputError("These studies are of different organisms. Take one organism at a time.")
+    if level == "gene" and annotation in studies[0].codes("region_sums"):
+        level = "region"
+    unit = check_choices(level, unit, unique=unique, sense=sense)
+
+    if level == "junction":
+        stored = _junctions(studies, annotation, "UNIQUE" if unique else "ALL")
+    elif level == "transcript":
+        stored = _transcripts(studies, annotation, unit)
+    else:
+        code = choose_code(studies, level, annotation)
+        if level == "exon" and unit == "counts":
+            stored = _exon_counts(studies, code, unique=unique, sense=sense)
+        else:
+            measure = "counts" if unit == "counts" else "sums"
+            kind = f"{level}_{'sense_' * sense}{'unique_' * unique}{measure}"
+            stored = _matrices(studies, level, kind, code)
+        if sense or unit == "counts":
+            reason = "are not stranded" if sense else "have no read counts"
+            _warn_of_left_out(studies, stored.runs, reason)
+
+    samples, features = sample_frame(studies, stored.runs), stored.features.frame(level)
+    values = stored.values
+    if level != "transcript":
+        values = convert(values, unit, samples, features)
+    description = {
+        "version": __version__,
+        "level": level,
+        "unit": unit,
+        "annotation": stored.code,
+        "unique": unique,
+        "sense": sense,
+    }
+    return AnnData(values, samples, features, {"monorail": description}, layers=stored.layers)
+
+
+def _matrices(studies: Sequence[Study], level: str, kind: str, code: str) -> _Stored:
+    paths = [matrix_path(study, kind, code) for study in studies]
+    runs = list(map(runs_of, paths))
+    features = features_of(studies[0], level, code, paths[0])
+    return _Stored(read_matrices(paths, runs, features), runs, features, code)
+
+
+def _exon_counts(studies: Sequence[Study], code: str, *, unique: bool, sense: bool) -> _Stored:
+    # Exons are counted for the same runs and annotations as genes are.
+    of_genes = "gene_sense_counts" if sense else "gene_counts"
+    runs = [runs_of(matrix_path(study, of_genes, code)) for study in studies]
+    folders, catalog = run_folders(studies, runs, "read counts of exons")
+    exons = features_of(studies[0], "exon", code, matrix_path(studies[0], "exon_sums", code))
+    kind = ("exon_unique" if unique else "exon_all") + "_sense" * sense
+    return _Stored(read_exon_counts(folders, catalog, code, kind, exons), runs, exons, code)
+
+
+def _junctions(studies: Sequence[Study], annotation: str | None, reads: str) -> _Stored:
+    if annotation:
+        raise InputError("Junctions do not depend on an annotation. Leave it out.")
+    runs = [junction_runs(study, reads) for study in studies]
+    counts, junctions = read_junctions(studies, runs, reads)
+    return _Stored(counts, runs, junctions)
+
+
+def _transcripts(studies: Sequence[Study], annotation: str | None, unit: Unit) -> _Stored:
+    runs = [list(runs_by_rail_id(study).values()) for study in studies]
+    folders, catalog = run_folders(studies, runs, "transcripts")
+    code = catalog.codes[0]
+    if annotation and annotation.lower() != code.lower():
+        raise InputError(f"Salmon quantifies only the reference's first annotation. Use {code}.")
+    transcripts = transcripts_of(catalog)
+    values, lengths = read_salmon(folders, unit, transcripts)
+    return _Stored(values, runs, transcripts, code, {"effective_length": lengths})
+
+
+def _warn_of_left_out(studies: Sequence[Study], runs: Sequence[Sequence[str]], reason: str) -> None:
+    for study, kept in zip(studies, runs, strict=True):
+        if others := sorted(set(runs_by_rail_id(study).values()) - set(kept)):
+            log.warning(
+                "%s: left out the runs that %s: %s",
+                study.name,
+                reason,
+                ", ".join(others[:10]) + " and others" * (len(others) > 10),
+            )

@@ -1,0 +1,101 @@
+"""Gene, exon and region matrices of the tree, joined over studies."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from monorail.errors import InputError
+from monorail.formats.recount3_readers import open_sums
+from monorail.reference.catalog import Catalog
+from monorail.studies.export.features import Features
+from monorail.studies.export.finding import Study
+from monorail.studies.export.memory import Values, new_matrix, rewrite
+from monorail.studies.recount3.publish import read_receipt
+
+log = logging.getLogger(__name__)
+
+_CLIENTS_DEFAULTS = ("G026", "M023")
+
+
+def choose_code(studies: Sequence[Study], level: str, wanted: str | None) -> str:
+    """Unless one is wanted: the reference's first annotation, or the one that clients take."""
+    kind = f"{level}_sums"
+    for study in studies:
+        if not (codes := study.codes(kind)):
+            problem = f"has no {level} sums of the study {study.name}"
+            raise InputError.at(study.home, problem, "Choose another level")
+    shared = sorted(set.intersection(*(set(study.codes(kind)) for study in studies)))
+    if wanted:
+        # No two codes differ in letter case alone.
+        code = next((code for code in shared if code.lower() == wanted.lower()), wanted)
+        for study in studies:
+            if code not in (codes := study.codes(kind)):
+                problem = f"has no {level} sums of the study {study.name} for the annotation {code}"
+                raise InputError.at(study.home, problem, f"Use one of {', '.join(codes)}")
+        return code
+    if not shared:
+        raise InputError("These studies have no annotation in common. Take them one at a time.")
+    if len(shared) == 1:
+        return shared[0]
+    for code in (*_reference_codes(studies[0]), *_CLIENTS_DEFAULTS):
+        if code in shared:
+            log.info("Using the annotation %s, of %s", code, ", ".join(shared))
+            return code
+    raise InputError(f"Choose an annotation: {', '.join(shared)}.")
+
+
+def _reference_codes(study: Study) -> tuple[str, ...]:
+    receipt = read_receipt(study.out, study.name) if study.out else None
+    return Catalog.open(study.out.catalog(receipt.reference)).codes if study.out and receipt else ()
+
+
+def matrix_path(study: Study, kind: str, code: str) -> Path:
+    """`kind` is as in the file's name. The study is known to have plain sums for this code."""
+    if path := study.files.get((kind, code)):
+        return path
+    lack = f"The study {study.name} has no {kind.replace('_', ' ')} for {code}"
+    if kind == "exon_sense_sums":
+        raise InputError(f"{lack}. For exons on their own strand, use the unit counts.")
+    if "sense" in kind and (kind.endswith("sums") or ("gene_counts", code) in study.files):
+        raise InputError(f"{lack}. That takes stranded runs and features. Leave out sense.")
+    raise InputError(
+        f"{lack}: reads are counted as Monorail aligns them, for the reference's annotations. "
+        "Coverage can give the units estimated and scaled."
+    )
+
+
+def runs_of(path: Path) -> list[str]:
+    with open_sums(path) as reader:
+        return reader.runs
+
+
+def read_matrices(paths: Sequence[Path], runs: Sequence[list[str]], features: Features) -> Values:
+    """Each file must have these runs and exactly these features."""
+    values, top = new_matrix(sum(map(len, runs)), len(features.names)), 0
+    for path, names in zip(paths, runs, strict=True):
+        with open_sums(path) as reader:
+            if reader.runs != names:
+                raise InputError.at(path, "changed while it was read", "Try again")
+            first = 0
+            for rows, block in reader.blocks():
+                stop = first + len(rows)
+                if rows != features.names[first:stop]:
+                    raise _other_rows(path, features)
+                if block.dtype.kind == "f" and values.dtype.kind == "i":
+                    values = rewrite(values, np.float64, lambda _, row: row)
+                values[top : top + len(names), first:stop] = block.T
+                first = stop
+        if first != len(features.names):
+            raise _other_rows(path, features)
+        top += len(names)
+    return values
+
+
+def _other_rows(path: Path, features: Features) -> InputError:
+    return InputError.at(
+        path,
+        f"its rows are not those of {features.origin}",
+        "Check that both are whole, and from the same annotation",
+    )

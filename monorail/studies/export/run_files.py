@@ -1,0 +1,81 @@
+"""What only the runs' own folders hold: reads per exon, and Salmon's transcripts."""
+
+import csv
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from monorail.errors import InputError
+from monorail.reference.catalog import Catalog
+from monorail.store.run_folder import RunFolder
+from monorail.studies.export.features import Features
+from monorail.studies.export.finding import Study
+from monorail.studies.export.memory import Values, new_matrix
+
+_SALMON_COLUMNS = {"estimated": "NumReads", "tpm": "TPM"}
+
+
+def run_folders(
+    studies: Sequence[Study], runs: Sequence[Sequence[str]], what: str
+) -> tuple[list[RunFolder], Catalog]:
+    """The folders of these runs, and the catalog of their one reference."""
+    folders, catalogs = [], set()
+    for study, names in zip(studies, runs, strict=True):
+        if not study.out or not names:
+            raise InputError.at(
+                study.home,
+                f"{what} are kept with the runs, not in a recount3 tree",
+                "Give an output folder of Monorail, with its runs and state folders",
+            )
+        for name in names:
+            folder = study.out.run(study.name, name)
+            if not folder.is_finished:
+                remedy = "Restore it, or aggregate again without it"
+                raise InputError.at(folder.path, f"is missing, and with it the {what}", remedy)
+            folders.append(folder)
+            catalogs.add(study.out.catalog(folder.manifest.reference_fingerprint))
+    if len(catalogs) > 1:
+        raise InputError("These runs come from different references. Align them to one.")
+    return folders, Catalog.open(catalogs.pop())
+
+
+def read_exon_counts(
+    folders: Sequence[RunFolder], catalog: Catalog, code: str, kind: str, exons: Features
+) -> Values:
+    if catalog.annotation(code).exon_ids != exons.names:
+        raise InputError.at(exons.origin, "is not of the runs' reference", "Aggregate again")
+    values = new_matrix(len(folders), len(exons.names))
+    for row, folder in zip(values, folders, strict=True):
+        counts = folder.read_counts(code, kind)
+        if counts.shape != row.shape:
+            remedy = "Remove the run's folder and make it again"
+            raise InputError.at(folder.path, "its read counts do not fit its reference", remedy)
+        row[:] = counts
+    return values
+
+
+def read_salmon(
+    folders: Sequence[RunFolder], unit: str, transcripts: Features
+) -> tuple[Values, Values]:
+    """The abundances and the effective lengths."""
+    names = ["_".join(name.split()) for name in transcripts.names]  # as Salmon was given them
+    values, lengths = new_matrix(2, len(folders), len(names), dtype=np.float64)
+    for run, folder in enumerate(folders):
+        path, column = folder.salmon / "quant.sf", _SALMON_COLUMNS[unit]
+        if not path.is_file():
+            raise InputError.at(folder.path, "has no transcripts", "Run it again with --salmon")
+        try:
+            table = pd.read_table(
+                path,
+                dtype={"Name": str},
+                na_filter=False,
+                quoting=csv.QUOTE_NONE,
+            )
+            if table["Name"].tolist() != names:
+                raise ValueError("its transcripts are not those of the reference")
+            values[run], lengths[run] = table[column], table["EffectiveLength"]
+        except (ValueError, KeyError) as error:
+            remedy = "Remove the run's folder and make it again"
+            raise InputError.at(path, f"is damaged ({error})", remedy) from None
+    return values, lengths

@@ -1,0 +1,117 @@
+"""One row for each run: its sheet's columns, its archive's, and its QC."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from monorail.errors import InputError
+from monorail.formats.recount3_files import split_attributes
+from monorail.formats.recount3_readers import read_metadata
+from monorail.store.recount3_paths import COMMON_TABLES
+from monorail.studies.export.finding import Study
+from monorail.studies.export.frames import frame, text_column
+
+_KEYS = ("study", "external_id", "rail_id")
+_HEADING = "run"
+_MEASURED = ("recount_qc.", "recount_seq_qc.", "strands.")
+_NO_NUMBER = {"", "NA", "NaN", "nan", "-nan"}
+# A label such as 007, 1e5 or an id of 20 digits would not survive as a number.
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,15})?")
+_WHOLE_NUMBER = re.compile(r"-?[0-9]{1,18}")
+
+Cells = list[str]
+
+
+def runs_by_rail_id(study: Study) -> dict[str, str]:
+    """In the order of the study's tables. Empty if it has none."""
+    for name in (*COMMON_TABLES, study.source):
+        if path := study.table(name):
+            table = read_metadata(path)
+            return dict(zip(table.column("rail_id"), table.column("external_id"), strict=True))
+    return {}
+
+
+def sample_frame(studies: Sequence[Study], runs: Sequence[Sequence[str]]) -> pd.DataFrame:
+    """`runs` has the wanted runs of each study. A column without any value is left out."""
+    total, first = sum(map(len, runs)), 0
+    cells: dict[tuple[bool, str], Cells] = {}
+    for study, names in zip(studies, runs, strict=True):
+        for is_attribute, name, values in _study_columns(study, names):
+            if (is_attribute, name) not in cells:
+                cells[is_attribute, name] = [""] * total
+            cells[is_attribute, name][first : first + len(names)] = values
+        first += len(names)
+
+    names = cells[False, "external_id"]
+    if len(set(names)) < total:
+        names = [f"{study}:{run}" for study, run in zip(cells[False, "study"], names, strict=True)]
+    return frame(_HEADING, names, _typed_columns(cells))
+
+
+def _study_columns(study: Study, runs: Sequence[str]) -> Iterator[tuple[bool, str, Cells]]:
+    """Whether each is a sample attribute, its name, and its cells."""
+    yield False, "study", [study.name] * len(runs)
+    yield False, "external_id", list(runs)
+    for name in (study.source, *COMMON_TABLES, "strands"):
+        if not (path := study.table(name)):
+            continue
+        table = read_metadata(path)
+        by_run = dict(zip(table.column("external_id"), table.rows, strict=True))
+        if len(by_run) < len(table.rows):
+            raise InputError.at(path, "lists a run twice", "Aggregate or download it again")
+        if absent := [run for run in runs if run not in by_run]:
+            problem = f"has no row for the run {absent[0]}"
+            raise InputError.at(path, problem, "Aggregate or download the study again")
+        for at, column in enumerate(table.columns):
+            values = [by_run[run][at] for run in runs]
+            if name == "recount_pred":
+                values = ["" if value == "NA" else value for value in values]
+            if column == "rail_id":
+                yield False, column, values
+            elif column == "sample_attributes" and (unpacked := _attributes(values)):
+                yield from ((True, *each) for each in unpacked.items())
+            elif column not in _KEYS:
+                yield False, f"{name}.{column}", values
+
+
+def _attributes(cells: Cells) -> dict[str, Cells]:
+    """A cell that is not in the packed form stays whole."""
+    samples = [split_attributes(cell) or {"sample_attributes": cell} for cell in cells]
+    names = {name: None for sample in samples for name in sample}
+    return {name: [sample.get(name, "").strip() for sample in samples] for name in names}
+
+
+def _typed_columns(cells: dict[tuple[bool, str], Cells]) -> dict[str, Any]:
+    """The keys, then the attributes under their own names where those are free, then the rest."""
+    taken = {_HEADING, "_index", "", ".", *_KEYS}
+    labels = {}
+    for key in sorted(cells, key=lambda key: (key[0], "/" in key[1])):
+        is_attribute, name = key
+        label = name.replace("/", "_")  # To HDF5 a slash is a path.
+        while label in taken and (is_attribute or name not in _KEYS):
+            label = f"attribute.{label}"
+        taken.add(label)
+        labels[key] = label
+    order = sorted(cells, key=lambda key: (labels[key] not in _KEYS, not key[0]))
+    return {labels[key]: _typed(labels[key], cells[key]) for key in order if any(cells[key])}
+
+
+def _typed(label: str, cells: Cells) -> Any:
+    distinct = set(cells) - _NO_NUMBER
+    if label in ("study", "external_id"):
+        return text_column(cells)
+    try:
+        numbers = {cell: float(cell) for cell in distinct}
+    except ValueError:
+        return text_column(cells)
+    if not label.startswith(_MEASURED):
+        # Batches 1.1 and 1.10 are two batches.
+        keeps_apart = len(set(numbers.values())) == len(distinct)
+        if not (distinct and keeps_apart and all(map(_PLAIN_NUMBER.fullmatch, distinct))):
+            return text_column(cells)
+    if all(map(_WHOLE_NUMBER.fullmatch, cells)):
+        return np.array(list(map(int, cells)), np.int64)
+    return np.array([numbers.get(cell, np.nan) for cell in cells])

@@ -1,0 +1,178 @@
+"""Reading what STAR, seqtk, Megadepth, samtools and featureCounts reported on a sample."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from monorail.aligners.star import StarReport
+from monorail.errors import InputError
+from monorail.formats.text import read_lines
+from monorail.store.run_qc import ReadQC
+
+Row = TypeVar("Row")
+
+_LOG_START = "Started job on |"
+_NEEDED_FIGURES = (
+    "Number of input reads",
+    "Uniquely mapped reads number",
+    "Average mapped length",
+    "Number of reads mapped to multiple loci",
+    "% of reads unmapped: other",  # The last in every version, but for those of chimeras.
+)
+_FIGURE = re.compile(r"-?nan|inf|\d+(\.\d+)?")
+_READ_FILES = re.compile(r"--readFilesIn\s+(.+?)(?=\s+--|\s*$)")
+_STAR_VERSION = re.compile(r"STAR version=(?:STAR_)?(\S+)")
+_LAYOUTS = {1: "single", 2: "paired"}
+
+
+def parsed_rows(path: Path, what: str, parse: Callable[[list[str]], Row]) -> Iterator[Row]:
+    """`parse` takes a line's cells, and raises ValueError or IndexError if they are not `what`."""
+    for number, line in read_lines(path):
+        if line.strip():
+            try:
+                yield parse(line.split("\t"))
+            except (ValueError, IndexError):
+                problem = f"expected {what}, and found {line[:60]!r}"
+                raise InputError.at(path, problem, "Restore the file", line=number) from None
+
+
+def count(cell: str) -> int:
+    if not 0 <= (value := int(cell)) < 1 << 62:
+        raise ValueError(cell)
+    return value
+
+
+@dataclass(frozen=True)
+class AlignLog:
+    """STAR's Log.out and Log.final.out, twice over if a paired run had unpaired reads too."""
+
+    final_logs: list[bytes]
+    figures: list[dict[str, str]]
+    layout: str
+    star_version: str
+
+
+def read_align_log(path: Path) -> AlignLog:
+    blocks: list[list[str]] = []
+    layout = version = None
+    is_inside = False
+    for _, line in read_lines(path):
+        if _LOG_START in line:
+            blocks.append([])
+            is_inside = True
+        elif line.strip() and "|\t" not in line and not line.endswith("READS:"):
+            is_inside = False
+        if is_inside:
+            blocks[-1].append(line + "\n")
+        elif not layout and (match := _READ_FILES.search(line)):
+            layout = _LAYOUTS.get(len(match[1].split()))
+        elif not version and (match := _STAR_VERSION.match(line)):
+            version = match[1]
+    logs = ["".join(lines).encode() for lines in blocks]
+    figures = [StarReport(log, b"", b"").figures for log in logs]
+    if not figures or not all(map(_is_whole, figures)):
+        problem = "does not hold all of STAR's final figures, so the alignment may have failed"
+        raise InputError.at(path, problem, "Restore the file, or use `monorail run`")
+    if len(figures) > (1 if layout == "single" else 2) or figures[1:] == figures[:1]:
+        problem = f"holds the figures of {len(figures)} tries at aligning"
+        raise InputError.at(path, problem, "Import a copy in which the log has only the last")
+    return AlignLog(logs, figures, layout or "unknown", version or "unknown")
+
+
+def _is_whole(figures: dict[str, str]) -> bool:
+    return all(label in figures for label in _NEEDED_FIGURES) and all(
+        value.isdecimal() if "number" in label.lower() else _FIGURE.fullmatch(value)
+        for label, value in figures.items()
+    )
+
+
+@dataclass
+class _FastqCheck:
+    """seqtk's report on one file."""
+
+    min_length: int
+    max_length: int
+    qualities: set[str] = field(default_factory=set)
+    # For all bases, then for each position: #bases, %A, %C, %G, %T, %N, avgQ and errQ.
+    rows: list[list[float]] = field(default_factory=list)
+
+
+def read_fastq_check(path: Path) -> ReadQC | None:
+    """One `seqtk fqchk -q0` per file of reads, put together as far as its one decimal allows."""
+    files: list[_FastqCheck] = []
+
+    def add(cells: list[str]) -> None:
+        if lengths := re.match(r"min_len: (\d+); max_len: (\d+);", cells[0]):
+            files.append(_FastqCheck(int(lengths[1]), int(lengths[2])))
+        elif cells[0] == "POS":
+            files[-1].qualities.update(cells[9:])
+        elif cells[0] == str(len(files[-1].rows) or "ALL") and len(cells) > 8:
+            files[-1].rows.append([float(cell) for cell in cells[1:9]])
+        else:
+            raise ValueError(cells[0])
+
+    list(parsed_rows(path, "a line of seqtk fqchk", add))
+    if any(len(file.rows) != file.max_length + 1 for file in files):
+        raise InputError.at(path, "is cut short", "Restore the file")
+    files = [file for file in files if file.max_length]
+    return _combined(files) if files else None
+
+
+def _combined(files: Sequence[_FastqCheck]) -> ReadQC:
+    totals = np.array([file.rows[0] for file in files])
+    bases, reads = totals[:, 0], sum(int(file.rows[1][0]) for file in files)
+    *percents, mean_quality = np.average(totals[:, 1:7], axis=0, weights=bases).tolist()
+    error_rate = np.average(10 ** (-totals[:, 7] / 10), weights=bases)
+    longest = max(file.max_length for file in files)
+    position_bases, position_scores = np.zeros(longest), np.zeros(longest)
+    for positions in (np.array(file.rows[1:]) for file in files):
+        position_bases[: len(positions)] += positions[:, 0]
+        position_scores[: len(positions)] += positions[:, 0] * positions[:, 6]
+    return ReadQC(
+        reads=reads,
+        bases=int(bases.sum()),
+        min_length=min(file.min_length for file in files),
+        max_length=longest,
+        mean_length=bases.sum() / reads,
+        base_percent=dict(zip("ACGTN", percents, strict=True)),
+        distinct_qualities=len(set().union(*(file.qualities for file in files))),
+        mean_quality=mean_quality,
+        error_quality=-10 * np.log10(error_rate),
+        mean_quality_by_position=(position_scores / position_bases).round(2).tolist(),
+    )
+
+
+def read_fragment_lengths(path: Path) -> dict[int, int]:
+    def parse(cells: list[str]) -> tuple[int | str, int]:
+        if cells[0] == "STAT":
+            return cells[1], count(cells[2]) if cells[1] == "COUNT" else 0
+        return int(cells[0]), count(cells[1])
+
+    rows = dict(parsed_rows(path, "a fragment length and its count", parse))
+    lengths = {length: n for length, n in rows.items() if isinstance(length, int)}
+    if rows.get("COUNT") != sum(lengths.values()):
+        raise InputError.at(path, "its rows do not add up to its COUNT", "Restore the file")
+    return dict(sorted(lengths.items()))
+
+
+def read_records_per_contig(path: Path) -> dict[str, int]:
+    rows = dict(parsed_rows(path, "a row of samtools idxstats", lambda c: (c[0], count(c[2]))))
+    if rows.pop("*", None) is None:
+        raise InputError.at(path, "is cut short", "Restore the file")
+    return {contig: records for contig, records in rows.items() if records}
+
+
+def read_named_counts(path: Path, needed: str) -> dict[str, int]:
+    """A featureCounts summary, or Megadepth's areas under the coverage."""
+
+    def parse(cells: list[str]) -> tuple[str, int]:
+        return cells[0], 0 if cells[0] == "Status" else count(cells[1])
+
+    counts = dict(parsed_rows(path, "a name and a number", parse))
+    if needed not in counts:
+        raise InputError.at(path, f"has no line {needed}", "Restore the file")
+    return counts

@@ -1,0 +1,58 @@
+"""What one report hands on to the next: failed runs and the user's choices."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from monorail.store.manifests import Record, VersionedRecord
+from monorail.store.output_tree import OutputTree
+
+
+@dataclass(frozen=True)
+class Failure:
+    study: str
+    run: str
+    reason: str
+    log: Path
+
+
+class NotedFailure(Record):
+    study: str
+    run: str
+    reason: str
+    log: str | None  # from OUT
+
+
+class Memory(VersionedRecord):
+    failures: tuple[NotedFailure, ...] = ()
+    assembly: str | None = None
+    email: str | None = None
+
+    def with_failures(self, out: OutputTree, failed: Sequence[Failure]) -> "Memory":
+        """Add these, and drop the earlier ones whose runs have finished since."""
+        noted = {
+            (old.study, old.run): old
+            for old in self.failures
+            if not out.run(old.study, old.run).is_finished
+        }
+        noted |= {(new.study, new.run): _noted(out, new) for new in failed}
+        return self.model_copy(update={"failures": tuple(noted[key] for key in sorted(noted))})
+
+
+def from_root(root: Path, message: str) -> str:
+    """Shorten the paths in a message, so that it reads the same wherever OUT is."""
+    return re.sub(rf"(?<![^\s'\"(]){re.escape(str(root))}/", "", message)
+
+
+def _noted(out: OutputTree, failure: Failure) -> NotedFailure:
+    root, log = out.root.resolve(), failure.log.resolve()
+    is_ours = log.is_relative_to(root) and log.is_file()
+    # A file name in another encoding reaches a message as surrogates, which no page can hold.
+    reason = failure.reason.encode(errors="replace").decode()
+    return NotedFailure(
+        study=failure.study,
+        run=failure.run,
+        reason=from_root(root, from_root(out.root, reason)),
+        log=log.relative_to(root).as_posix() if is_ours else None,
+    )

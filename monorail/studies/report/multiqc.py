@@ -1,0 +1,56 @@
+"""Files that MultiQC picks up: our figures as custom content, and STAR's under each run's name."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+from monorail.studies.report.figures import FIGURES
+from monorail.studies.report.runs import Run, labels
+
+STAR_LOGS = "multiqc/star"
+
+_SHOWN_AT_FIRST = ("reads", "exonic", "intronic", "mito", "junctions", "fragment", "forward")
+
+
+def multiqc_files(runs: Sequence[Run]) -> dict[str, str]:
+    """By path in OUT. MultiQC would call all of the runs' own STAR logs "logs", and keep one."""
+    named = dict(zip(labels(runs), runs, strict=True))
+    logs = {
+        f"{STAR_LOGS}/{label}.Log.final.out": _star_log(run.star)
+        for label, run in named.items()
+        if "% of reads unmapped: other" in run.star  # Only STAR itself can tell that.
+    }
+    return {"multiqc/monorail_mqc.json": _general_statistics(named), **logs} if runs else {}
+
+
+def _general_statistics(runs: Mapping[str, Run]) -> str:
+    columns = {
+        key: {
+            "title": figure.title,
+            "description": figure.meaning,
+            "suffix": figure.unit,
+            "format": f"{{:,.{figure.digits}f}}",
+            "min": 0,
+            "hidden": key not in _SHOWN_AT_FIRST,
+        }
+        for key, figure in FIGURES.items()
+        if any(run.figures[key] is not None for run in runs.values())
+    }
+    content = {
+        "id": "monorail",
+        "section_name": "monorail",
+        "plot_type": "generalstats",
+        "pconfig": [{key: column} for key, column in columns.items()],
+        "data": {
+            label: {key: value for key, value in run.figures.items() if value is not None}
+            for label, run in runs.items()
+        },
+    }
+    return json.dumps(content, indent=1) + "\n"
+
+
+def _star_log(figures: Mapping[str, str]) -> str:
+    return "".join(
+        f"{label:>48} |\t{value}\n"
+        for label, value in figures.items()
+        if not label.startswith("Mapping speed")  # the one figure that differs between repeats
+    )

@@ -1,0 +1,116 @@
+"""The bigWigs as a UCSC track hub and an IGV session. Both point into OUT by relative paths."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from urllib.parse import quote
+from xml.etree import ElementTree
+
+from monorail.reference.catalog import Catalog
+from monorail.studies.report.runs import Run
+
+HUB, IGV_SESSION = "tracks/hub.txt", "tracks/igv_session.xml"
+MAX_IGV_RUNS = 50  # IGV opens every file of a session at once.
+
+_SHOWN_RUNS = 12  # of a hub, before the user ticks more
+_SHORT_LABEL, _LONG_LABEL = 17, 76  # UCSC's limits
+_COLOURS = {"all": "47,111,208", "plus": "27,138,120", "minus": "217,84,43"}
+_BY_CHR1_LENGTH = {
+    248_956_422: "hg38",
+    249_250_621: "hg19",
+    248_387_328: "hs1",
+    195_471_971: "mm10",
+    195_154_279: "mm39",
+}
+_OF_RECOUNT3 = {"human": "hg38", "mouse": "mm10"}
+
+
+@dataclass(frozen=True)
+class Assembly:
+    name: str  # UCSC's
+    is_guessed: bool
+
+
+def assembly_of(catalog: Catalog, stated: str | None) -> Assembly:
+    lengths = dict(zip(catalog.contigs.names, catalog.contigs.lengths, strict=True))
+    if known := stated or _BY_CHR1_LENGTH.get(lengths.get("chr1", lengths.get("1", 0))):
+        return Assembly(known, is_guessed=False)
+    return Assembly(_OF_RECOUNT3.get(catalog.organism, catalog.organism), is_guessed=True)
+
+
+def track_hub(runs: Sequence[Run], assembly: Assembly, email: str | None) -> str:
+    """One file, with a composite track for each study."""
+    stanzas = [
+        {
+            "hub": "monorail",
+            "shortLabel": "monorail",
+            "longLabel": "RNA-seq coverage from monorail",
+            "useOneFile": "on",
+            "email": email or "nobody@example.invalid",  # UCSC wants one.
+        },
+        {"genome": assembly.name},
+    ]
+    for number, (study, members) in enumerate(groupby(enumerate(runs), lambda m: m[1].study), 1):
+        # A track's name is numbered, since UCSC allows fewer signs in it than we do in a run's.
+        parent, rows = f"study{number}", list(members)
+        stanzas.append(
+            {
+                "track": parent,
+                "compositeTrack": "on",
+                "type": "bigWig",
+                "shortLabel": _plain(study)[:_SHORT_LABEL],
+                "longLabel": _plain(f"Coverage in {study}")[:_LONG_LABEL],
+                "visibility": "full" if rows[0][0] < _SHOWN_RUNS else "hide",
+                "autoScale": "group",
+                "alwaysZero": "on",
+                "maxHeightPixels": "100:40:8",
+            }
+        )
+        for row, run in rows:
+            stanzas += (
+                {
+                    "track": f"run{row + 1}_{track}",
+                    "parent": f"{parent} {'on' if row < _SHOWN_RUNS else 'off'}",
+                    "type": "bigWig",
+                    "bigDataUrl": quote(path, safe="/+"),
+                    "shortLabel": _label(run, track, _SHORT_LABEL),
+                    "longLabel": _label(run, track, _LONG_LABEL, with_metadata=True),
+                    "color": _COLOURS[track],
+                }
+                for track, path in _bigwigs(run)
+            )
+    return "\n".join("".join(f"{k} {v}\n" for k, v in stanza.items()) for stanza in stanzas)
+
+
+def igv_session(runs: Sequence[Run], assembly: Assembly) -> str:
+    session = ElementTree.Element("Session", genome=assembly.name, locus="All", version="8")
+    resources = ElementTree.SubElement(session, "Resources")
+    for run in runs[:MAX_IGV_RUNS]:
+        for track, path in _bigwigs(run):
+            name = _label(run, track, _LONG_LABEL, with_metadata=True)
+            ElementTree.SubElement(
+                resources, "Resource", path=path, name=name, color=_COLOURS[track]
+            )
+    ElementTree.indent(session)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(session, "unicode")}\n'
+
+
+def _bigwigs(run: Run) -> Iterator[tuple[str, str]]:
+    for track in _COLOURS:
+        if (name := run.folder.bigwig(track).name) in run.manifest.files:
+            yield track, f"../runs/{run.study}/{run.name}/{name}"
+
+
+def _label(run: Run, track: str, limit: int, *, with_metadata: bool = False) -> str:
+    strand = {"plus": " (+)", "minus": " (-)"}.get(track, "")
+    label = run.name[: limit - len(strand)] + strand
+    if with_metadata and (values := [value for value in run.metadata.values() if value]):
+        label += f": {', '.join(values)}"
+    return _plain(label)[:limit].rstrip()
+
+
+def _plain(text: str) -> str:
+    """A hub has no escapes. A line break starts a setting, a last backslash joins the next line
+    to this one, $ starts a variable, and browsers may take labels for HTML."""
+    return " ".join(re.sub(r"[^\w .,:;()+/%=-]", " ", text).split())

@@ -1,0 +1,1 @@
+"""The machine: atomic writes, locks, threads, memory, HTTP, retries and outside tools."""
