@@ -12,9 +12,9 @@ import sys
 from pathlib import Path
 
 from benchmarks.timing import MONORAIL, WORK, measure
+from monorail.aligners.build import build_reference
 from monorail.evaluate.genes import Genes
 from monorail.evaluate.publish import evaluate
-from monorail.reference.build import build_reference
 from monorail.simulate.settings import COHORT
 from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
@@ -26,7 +26,7 @@ SHOWN = [f"{kind}_{m}" for kind in ("junction", "overlap") for m in ("precision"
 def peer_commands(indexes, reference, run, reads, cores):
     """Each at its defaults, with the file that it writes."""
     first, second = reads.pairs[0]
-    star = ["STAR", "--runThreadN", cores, "--genomeDir", reference.star_index]
+    star = ["STAR", "--runThreadN", cores, "--genomeDir", reference.index]
     star += ["--readFilesIn", first, second, "--readFilesCommand", "zcat"]
     star += ["--outSAMtype", "BAM", "Unsorted", "--outFileNamePrefix", f"{run}."]
     hisat2 = ["hisat2", "-p", cores, "-x", indexes / "hisat2", "-1", first, "-2", second]

@@ -22,6 +22,7 @@ from typing import ClassVar
 from sqlalchemy import insert, select, text
 
 from benchmarks.timing import MONORAIL, compare, measure
+from monorail.aligners.build import build_reference
 from monorail.grid import projects, status
 from monorail.grid.counts import counts_by_project, total_counts
 from monorail.grid.database import Database
@@ -31,7 +32,6 @@ from monorail.grid.pipeline import Job
 from monorail.grid.references import register_reference
 from monorail.grid.schema import COUNT_SHARDS, Attempt, Node
 from monorail.grid.settings import NodeSettings
-from monorail.reference.build import build_reference
 from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder

@@ -5,8 +5,8 @@ import gzip
 from pathlib import Path
 
 from benchmarks.timing import MONORAIL, WORK, compare
-from monorail.aligners.star import star_command
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
+from monorail.aligners.star.aligner import star_command
 from monorail.simulate.study import simulate_study
 
 
@@ -55,7 +55,7 @@ def main() -> None:
         f"{options.runs} runs of {options.reads:,} reads of 75 bases, "
         f"{duplication_rate(files):.0%} repeats within a run, {cores} cores"
     )
-    index, places = str(reference.star_index), ["--reference", reference.path, "--out", "out"]
+    index, places = str(reference.index), ["--reference", reference.path, "--out", "out"]
     contenders = {
         "STAR, all reads": [star_command(index, [str(together)], cores)],
         "STAR, no reads": [star_command(index, [str(nothing)], cores)],

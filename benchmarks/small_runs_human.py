@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import human_runs
+from benchmarks.bare_pass import count_and_cover, prepare
 from benchmarks.human_alignments import READ, READ_LENGTH, HumanGenes
 from benchmarks.timing import WORK
 from monorail.reference.catalog import Catalog
 from monorail.store.run_folder import RunFolder
-from monorail.summarize.summarizer import Summarizer, prepare
 
 
 def alignments(count: int) -> bytes:
@@ -35,10 +35,8 @@ def alignments(count: int) -> bytes:
 
 
 def summarize(catalog: Catalog, records: bytes, path: Path) -> None:
-    summarizer, folder = Summarizer(catalog), RunFolder(path)
-    summarizer.scanner.add(memoryview(records))
-    summarizer.write(folder, summarizer.finish(), threads=1)
-    folder.checksums()
+    count_and_cover(catalog, [memoryview(records)], path, threads=1)
+    RunFolder(path).checksums()
 
 
 def forked_seconds(catalog: Catalog, records: bytes, path: Path) -> float:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from benchmarks.timing import MONORAIL, WORK, compare
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
 from monorail.simulate.study import simulate_study
 
 

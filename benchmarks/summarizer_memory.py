@@ -8,21 +8,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+from benchmarks.bare_pass import count_and_cover
 from benchmarks.timing import WORK
 from monorail.formats import bgzf
 from monorail.formats.bam import BamHeader, BamReader
 from monorail.reference.catalog import Catalog
-from monorail.store.run_folder import RunFolder
-from monorail.summarize.summarizer import Summarizer
 
 FOLDER = WORK / "summarizer-memory"
 
 
 def summarize_standard_input() -> None:
-    summarizer = Summarizer(Catalog.open(FOLDER / "catalog"))
-    for records in BamReader(bgzf.inflate(sys.stdin.buffer)):
-        summarizer.scanner.add(records)
-    summarizer.write(RunFolder(FOLDER), summarizer.finish(), threads=2)
+    records = BamReader(bgzf.inflate(sys.stdin.buffer))
+    count_and_cover(Catalog.open(FOLDER / "catalog"), records, FOLDER, threads=2)
 
 
 def main() -> None:

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import MONORAIL, WORK, Command, compare
-from monorail.aligners.star import ALIGNMENT_SETTINGS, star_command
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
+from monorail.aligners.star.aligner import ALIGNMENT_SETTINGS, star_command
 from monorail.reference.folder import Reference
 from monorail.simulate.study import SimulatedStudy, simulate_study
 from monorail.system.atomic import replacing_file
@@ -25,7 +25,7 @@ FEATURE_COUNTS_MODES = ["-M --primary", "-M --primary -Q 10", "-O -f", "-O -f -Q
 def classic_chain(
     study: SimulatedStudy, reads: list[Path], reference: Reference, cores: int
 ) -> list[Command]:
-    star = ["STAR", "--runThreadN", cores, "--genomeDir", reference.star_index]
+    star = ["STAR", "--runThreadN", cores, "--genomeDir", reference.index]
     star += "--readFilesIn", *reads, "--readFilesCommand", "zcat"
     star += [word for name, value in ALIGNMENT_SETTINGS.items() for word in (f"--{name}", value)]
     star += "--outSAMtype BAM Unsorted --outSAMmode NoQS --outSAMattributes NH MD".split()
@@ -111,7 +111,7 @@ def main() -> None:
         sheet = folder / f"{name}.tsv"
         columns = ["run", "study", "fastq_1", "fastq_2"][: 2 + mates]
         sheet.write_text("\t".join(columns) + "\n" + "\t".join(["r", "s", *map(str, reads)]))
-        alone = star_command(str(reference.star_index), map(str, reads), cores)
+        alone = star_command(str(reference.index), map(str, reads), cores)
         places = ["--reference", reference.path, "--out", "out", "--cores", cores]
         sample = [*MONORAIL, "sample", "r", "--study=s", *(f"--reads={r}" for r in reads), *places]
         contenders = {

@@ -1,6 +1,6 @@
 """Install the outside tools that this machine lacks: with conda if there is one, else with apt.
 
-The tools are listed in monorail/system/tools.py.
+The tools are those that `monorail doctor` lists.
 """
 
 import argparse
@@ -11,8 +11,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from monorail.cli.doctor import all_tools
 from monorail.errors import ToolError
-from monorail.system.tools import TOOLS, Need, Tool, find, own_tools_folder, require
+from monorail.system.tools import Need, Tool, find, own_tools_folder, require
 
 CHANNELS = ["--override-channels", "-c", "conda-forge", "-c", "bioconda"]
 
@@ -55,6 +56,6 @@ if __name__ == "__main__":
         *[Need.SLOW_TESTS] * asked.slow,
     ]
     try:
-        install([tool for tool in TOOLS if tool.need in needs])
+        install([tool for tool in all_tools() if tool.need in needs])
     except ToolError as error:
         sys.exit(f"error: {error}")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
 from monorail.simulate.study import simulate_study
 from monorail.sources.settings import Settings, variable
 from monorail.store.output_tree import OutputTree

@@ -1,1 +1,1 @@
-"""Running STAR and the other outside tools on a run's reads."""
+"""The aligners, their indexes, and the pipes that connect them to the single pass."""

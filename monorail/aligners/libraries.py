@@ -1,11 +1,13 @@
-"""A run's files, sorted by their content into the groups that are aligned together."""
+"""A run's input, sorted into libraries: the groups of files that are aligned together."""
 
 import logging
 import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
+from monorail.aligners._duplicates import DistinctReads
 from monorail.errors import InputError
 from monorail.formats._reads import ReadTally
 from monorail.formats.alignment_file import holds_alignments, open_alignments
@@ -29,8 +31,27 @@ class Library:
             yield from read_lane(lane, tally, self.mates)
 
 
-def libraries_of(reads: RunReads, genome: Path, scratch: Path) -> list[Library]:
-    """The pairs, then the single reads. Reads taken out of BAM or CRAM files go in `scratch`."""
+class RunInput:
+    """A run's files, with the tallies of the reads that have been taken from them."""
+
+    def __init__(self, reads: RunReads, genome: Path, scratch: Path) -> None:
+        self.reads, self._genome, self._scratch = reads, genome, scratch
+        self.tally, self.distinct = ReadTally(), DistinctReads()
+
+    @cached_property
+    def libraries(self) -> list[Library]:
+        """The pairs, then the single reads. Reads in BAM or CRAM files are extracted first."""
+        reads = RunReads(singles=self.reads.alignments) if self.reads.alignments else self.reads
+        return _libraries_of(reads, self._genome, self._scratch)
+
+    def batches(self, library: Library) -> Iterator[ReadBatch]:
+        """Yield the library's reads as FASTA, and add them to the tallies."""
+        for batch in library.batches(self.tally):
+            self.distinct.add(*batch.both_mates)
+            yield batch
+
+
+def _libraries_of(reads: RunReads, genome: Path, scratch: Path) -> list[Library]:
     paired, single = Library(2, list(reads.pairs)), Library(1, [])
     for path in (path for pair in reads.pairs for path in pair):
         if holds_alignments(path):
@@ -38,7 +59,8 @@ def libraries_of(reads: RunReads, genome: Path, scratch: Path) -> list[Library]:
     for number, path in enumerate(reads.singles):
         if holds_alignments(path):
             first, second, *others = _unpack(path, genome, scratch / str(number))
-            paired.lanes.extend([(first, second)] * _has_content(first))
+            if _has_content(first):
+                paired.lanes.append((first, second))
             single.lanes.extend((other,) for other in others if _has_content(other))
         elif is_interleaved(path):
             logger.info("%s: read as interleaved pairs", path)
@@ -49,14 +71,17 @@ def libraries_of(reads: RunReads, genome: Path, scratch: Path) -> list[Library]:
 
 
 def _unpack(path: Path, genome: Path, folder: Path) -> list[Path]:
-    """First mates, second mates, reads that have lost their mate, and reads that never had one."""
+    """Extract the reads of a BAM or CRAM file into `folder`, and return the four files.
+
+    They hold first mates, second mates, reads that have lost their mate, and single-end reads.
+    """
     logger.info("%s: taking the reads out, to align them again", path)
     folder.mkdir(parents=True)
     with_qualities = _check_records(path, genome)
     outputs = {f"-{flag}": folder / f"{flag}.gz" for flag in "12s0"}
     reference = ["--reference", str(genome.absolute())]
     steps = [
-        # A sorted file has mates far apart.
+        # Collating brings mates together, which a sorted file has far apart.
         ["collate", "-l", "1", *reference, "-o", "collated.bam", str(path.absolute()), "part"],
         [
             *("fastq" if with_qualities else "fasta", "-c", "1"),
@@ -81,7 +106,7 @@ def _unpack(path: Path, genome: Path, folder: Path) -> list[Path]:
 
 
 def _check_records(path: Path, genome: Path) -> bool:
-    """Read the file through, as samtools lets a missing end pass. True if it has qualities."""
+    """Check the whole file, since samtools accepts a truncated one. True if it has qualities."""
     tally = ReadTally()
     with (
         open_input(path) as file,

@@ -6,15 +6,18 @@ and a full disk cannot cut short a result that the tool writes without checking.
 
 import fcntl
 import os
+import shutil
 import signal
 import subprocess
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from monorail.errors import ToolError
+from monorail.errors import DamagedData, ToolError
+from monorail.formats import bgzf
+from monorail.formats.bam import BamReader
 from monorail.formats.reads import ReadBatch
 from monorail.system.tools import tool_environment
 
@@ -22,10 +25,20 @@ _PIPE_SIZE = 1 << 20
 
 
 class PipedTool:
-    """Ask for pipes, then enter `running`."""
+    """One run of a tool, in a folder of its own.
 
-    def __init__(self, name: str, folder: Path, log: Path) -> None:
-        self._name, self._folder, self._log = name, folder, log
+    First ask for its pipes with `input_pipe` and `capture`. Then, for an aligner, call `align` and
+    `finish`. For any other tool, enter `running`.
+    """
+
+    # The tool finds its index under this name, because some tools split paths at spaces or commas.
+    INDEX = "index"
+
+    def __init__(self, name: str, folder: Path, index: Path | None = None) -> None:
+        self._name, self._folder, self.log = name, folder, folder / "stderr"
+        folder.mkdir(exist_ok=True)
+        if index:
+            (folder / self.INDEX).symlink_to(index.absolute())
         self._child_ends: list[int] = []
         self._inputs: list[IO[bytes]] = []
         self._captures: dict[str, IO[bytes]] = {}
@@ -33,22 +46,43 @@ class PipedTool:
         self.captured: dict[str, bytes] = {}
 
     def input_pipe(self) -> str:
-        """A file name under which the tool finds the next mate's reads."""
+        """Return a file name under which the tool finds the next mate's reads."""
         reader, writer = _pipe()
         self._child_ends.append(reader)
         self._inputs.append(os.fdopen(writer, "wb"))
         return f"/dev/fd/{reader}"
 
     def capture(self, file_name: str) -> None:
-        """Have what the tool writes to this file of its folder end up in `captured`."""
+        """Collect in `captured` what the tool writes to this file of its folder."""
         reader, writer = os.pipe()
         self._child_ends.append(writer)
         self._captures[file_name] = os.fdopen(reader, "rb")
         (self._folder / file_name).symlink_to(f"/dev/fd/{writer}")
 
+    def align(
+        self,
+        command: Sequence[str],
+        reads: Iterable[ReadBatch],
+        consume: Callable[[BamReader], None],
+    ) -> None:
+        """Run a tool that writes BAM to standard output, and let `consume` read that."""
+        try:
+            with self.running(command, reads) as output:
+                consume(BamReader(bgzf.inflate(output)))
+        except DamagedData as error:
+            problem = f"{self._name}'s output is damaged: {error}"
+            raise ToolError(f"{problem}. Try the run again.") from None
+
+    def finish(self, reported_fragments: int | None) -> None:
+        """Check that the tool reports as many reads as it was fed, and remove its folder."""
+        if reported_fragments != self.fragments_fed:
+            problem = f"{self._name} did not account for all {self.fragments_fed:,} reads"
+            raise ToolError(f"{problem}. Try the run again.")
+        shutil.rmtree(self._folder)
+
     @contextmanager
     def running(self, command: Sequence[str], reads: Iterable[ReadBatch]) -> Iterator[IO[bytes]]:
-        """Feed the tool, and give its standard output. Leaving the block ends the tool."""
+        """Start and feed the tool, and yield its standard output. The tool ends with the block."""
         with ExitStack() as stack:
             for pipe in self._captures.values():
                 stack.enter_context(pipe)
@@ -63,7 +97,7 @@ class PipedTool:
                 yield output
                 output.read()
             except Exception:
-                # Output that breaks off is a symptom. The cause lies with the reads or the tool.
+                # Truncated output is caused by bad reads or a failed tool, so report that instead.
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(0 if _is_still_writing(output) else 10)
                 status = process.poll()
@@ -76,7 +110,7 @@ class PipedTool:
     def _start(self, command: Sequence[str]) -> tuple[subprocess.Popen[bytes], IO[bytes]]:
         reader, writer = _pipe()
         try:
-            with self._log.open("ab") as log:
+            with self.log.open("ab") as log:
                 process = subprocess.Popen(
                     command,
                     cwd=self._folder,
@@ -118,17 +152,17 @@ class PipedTool:
                     pipe.close()
 
     def _raise_if_failed(self, feeding: Future[None], status: int | None) -> None:
-        """`status` is None for a tool that was still running, and so is not to blame."""
+        """Raise the feeder's error, or the tool's. `status` is None if it was still running."""
         error = feeding.exception()
         if error is not None and not isinstance(error, BrokenPipeError):
             raise error from None
         if status:
-            raise ToolError(f"{self._name} {_ending(status)}.{self._last_words()}") from None
+            raise ToolError(f"{self._name} {_ending(status)}.{self._end_of_log()}") from None
         if status is not None and error is not None:
-            raise ToolError(f"{self._name} stopped before the last read.{self._last_words()}")
+            raise ToolError(f"{self._name} stopped before the last read.{self._end_of_log()}")
 
-    def _last_words(self) -> str:
-        words = " ".join(self._log.read_text(errors="replace").split())
+    def _end_of_log(self) -> str:
+        words = " ".join(self.log.read_text(errors="replace").split())
         return f" It said: {words[-600:]}" if words else ""
 
 

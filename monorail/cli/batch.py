@@ -35,11 +35,11 @@ def batch(
     """Work through a batch of small runs. `monorail run` does this itself."""
     from monorail.reference.folder import Reference
     from monorail.store.output_tree import OutputTree
-    from monorail.summarize.job import RunOptions
+    from monorail.summarize.options import RunOptions
     from monorail.workflow.batch_job import BatchJob
     from monorail.workflow.batches import Batch
 
-    chosen = RunOptions(**json.loads(options))
+    chosen = RunOptions.from_config(json.loads(options))
     job = BatchJob(
         Batch(runs),
         Reference.open(reference, chosen.aligner),

@@ -24,12 +24,13 @@ def demo(
     ),
 ) -> None:
     """Simulate a small study of two conditions and run it. Needs no network."""
-    from monorail.reference.build import build_reference
+    from monorail.aligners.build import build_reference
+    from monorail.aligners.registry import ALIGNERS
     from monorail.simulate.study import simulate_study
-    from monorail.system.tools import STAR, require
+    from monorail.store.aligners import DEFAULT_ALIGNER
     from monorail.workflow.driver import run_workflow
 
-    require(STAR)
+    ALIGNERS[DEFAULT_ALIGNER].require()
     inputs, reference, results = out / "input", out / "reference", out / "results"
 
     logger.info("[1/3] A simulated genome, with three control runs and three treated")

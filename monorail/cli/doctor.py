@@ -1,19 +1,29 @@
-"""`monorail doctor`."""
+"""`monorail doctor`: which outside tools are installed."""
 
 import platform
 
 import typer
 
 from monorail import __version__
-from monorail.system.tools import STAR, TOOLS, find, require_an_aligner
+from monorail.aligners.registry import ALIGNERS, require_an_aligner
+from monorail.store.aligners import DEFAULT_ALIGNER
+from monorail.summarize.products.registry import PRODUCTS
+from monorail.system.tools import TOOLS, Need, Tool, find
 
 app = typer.Typer(add_completion=False)
+
+
+def all_tools() -> list[Tool]:
+    """Return the tools of the products, the aligners and all else, the most needed first."""
+    tools = [tool for product in PRODUCTS.values() for tool in product.tools]
+    tools += [aligner.tool for aligner in ALIGNERS.values() if aligner.tool]
+    return sorted(dict.fromkeys([*tools, *TOOLS]), key=lambda tool: list(Need).index(tool.need))
 
 
 @app.command()
 def doctor() -> None:
     """Show which outside tools are there, and how to get the rest."""
-    found = {tool: find(tool) for tool in TOOLS}
+    found = {tool: find(tool) for tool in all_tools()}
     rows = [("TOOL", "VERSION", "NEED", "FOR", "PATH")]
     for tool, copy in found.items():
         minimum = ".".join(map(str, tool.minimum))
@@ -30,7 +40,9 @@ def doctor() -> None:
         if in_conda := [tool.conda_package for tool in missing if tool.conda_package]:
             print("  conda install -c conda-forge -c bioconda", *in_conda)
         print("  sudo apt-get install", *(tool.apt_package for tool in missing))
-    if require_an_aligner() is STAR:
+    installed, default = require_an_aligner(), ALIGNERS[DEFAULT_ALIGNER]
+    if installed is default:
         print("\nEverything that `monorail run` requires is there.")
     else:
-        print("\nWithout STAR, `monorail run` needs a reference built with --aligner hisat2.")
+        needed = f"a reference built with --aligner {installed.name}"
+        print(f"\nWithout {default.title}, `monorail run` needs {needed}.")

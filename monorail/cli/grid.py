@@ -6,16 +6,16 @@ import os
 import re
 import shlex
 import time
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from monorail.cli.aligner_option import AlignerChoice
-from monorail.cli.collapse_options import DEFAULT_MB, Collapse, CollapseMb
 from monorail.cli.fetch import DbgapKey, GdcToken
+from monorail.cli.run_options import with_run_options
 from monorail.errors import InputError, MonorailError
+from monorail.summarize.options import RunOptions
 from monorail.system.extras import require_extra
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ def init(db: Db = DEFAULT_DB, queue: Queue = None) -> None:
 
 
 @app.command()
+@with_run_options
 def enqueue(
     inputs: Annotated[list[str], typer.Argument(metavar="SHEET|ACCESSION...")],
     project: Annotated[str, typer.Option(help="A name for these runs and their settings.")],
@@ -85,12 +86,8 @@ def enqueue(
     out: Annotated[str, typer.Option(help="A folder that nodes share, s3://... or globus://...")],
     source: Annotated[str, typer.Option(help="The recount3 data source's name.")] = "sra",
     image: Annotated[str, typer.Option(help="The image, for nodes that use containers.")] = "",
-    aligner: AlignerChoice = None,
-    keep_bam: Annotated[bool, typer.Option("--keep-bam")] = False,
-    keep_variants: Annotated[bool, typer.Option("--keep-variants")] = False,
-    collapse: Collapse = True,
-    collapse_mb: CollapseMb = DEFAULT_MB,
-    salmon: Annotated[bool, typer.Option("--salmon")] = False,
+    *,
+    options: RunOptions,
     include_all: Annotated[bool, typer.Option("--include-all", help="Leave no run out.")] = False,
     max_tries: Annotated[int, typer.Option(min=1, help="Tries before a fault is final.")] = 5,
     db: Db = DEFAULT_DB,
@@ -106,7 +103,6 @@ def enqueue(
     from monorail.store.names import require_safe_name
     from monorail.store.output_tree import OutputTree
     from monorail.store.study_notes import require_source_name
-    from monorail.summarize.job import RunOptions
 
     require_safe_name(project, "a project's name")
     require_source_name(source)
@@ -115,24 +111,14 @@ def enqueue(
     database, out = _open(db), normalized(out)
     announcer = open_queue(queue, Leases(database))
     announcer.check()
-    reference_id, organism = register_reference(database, reference, aligner)
+    reference_id, organism = register_reference(database, reference, options.aligner)
     aligner = aligner_of_reference(database, reference_id)
     if "://" not in out:
         OutputTree(Path(out)).require_aligner(aligner)
     gathered = gather_runs(inputs, organism=organism, include_all=include_all)
     for line in gathered.describe_left_out():
         logger.warning("%s", line)
-    settings = asdict(
-        RunOptions(
-            keep_bam=keep_bam,
-            keep_variants=keep_variants,
-            salmon=salmon,
-            collapse_mb=collapse_mb * collapse,
-            aligner=aligner,
-        )
-    )
-    if aligner == "star":  # As in projects, and for images, that know of no other.
-        del settings["aligner"]
+    settings = replace(options, aligner=aligner).as_project_settings()
     spec = projects.ProjectSpec(project, reference_id, out, source, image, settings, max_tries)
     tally = projects.enqueue(database, projects.ensure_project(database, spec), gathered.runs)
     announcer.announce()
@@ -166,7 +152,7 @@ def work(
         typer.Option(help="How to run the project's image."),
     ] = "native",
     container_args: Annotated[str, typer.Option(help="More arguments for its `run`.")] = "",
-    shared_genome: Annotated[bool, typer.Option(help="Hold STAR's index in shared memory.")] = True,
+    shared_genome: Annotated[bool, typer.Option(help="Hold the index in shared memory.")] = True,
     hourly_cost: Annotated[float, typer.Option(min=0, help="Of this node, for the dashboard.")] = 0,
     lease: Annotated[str, typer.Option(help="A silent runner loses its task after this.")] = "5m",
     backoff: Annotated[str, typer.Option(help="The wait before a second try.")] = "1m",

@@ -1,18 +1,20 @@
 """`monorail init`: a folder for plain `snakemake`."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monorail.cli.aligner_option import AlignerChoice
-from monorail.cli.collapse_options import DEFAULT_MB, Collapse, CollapseMb
+from monorail.cli.run_options import with_run_options
+from monorail.summarize.options import RunOptions
 
 app = typer.Typer(add_completion=False)
 
 
 @app.command()
+@with_run_options
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The working folder to make.")],
     sheet: Annotated[list[str], typer.Option(help="A sample sheet or an accession. Repeatable.")],
@@ -20,22 +22,17 @@ def init(
     account: Annotated[str | None, typer.Option(help="The Slurm account.")] = None,
     partition: Annotated[str | None, typer.Option(help="The Slurm partition.")] = None,
     source: Annotated[str, typer.Option(help="The recount3 data source's name.")] = "sra",
-    aligner: AlignerChoice = None,
-    keep_bam: Annotated[bool, typer.Option("--keep-bam")] = False,
-    keep_variants: Annotated[bool, typer.Option("--keep-variants")] = False,
-    collapse: Collapse = True,
-    collapse_mb: CollapseMb = DEFAULT_MB,
-    salmon: Annotated[bool, typer.Option("--salmon")] = False,
+    *,
+    options: RunOptions,
     force: Annotated[bool, typer.Option("--force", help="Replace settings that differ.")] = False,
 ) -> None:
     """Make a folder for plain `snakemake`, here or on Slurm."""
     from monorail.reference.folder import Reference
     from monorail.sources.inputs import read_arguments
     from monorail.store.study_notes import require_source_name
-    from monorail.summarize.job import RunOptions
     from monorail.workflow.working_folder import make_working_folder
 
-    opened = Reference.open(reference, aligner)
+    opened = Reference.open(reference, options.aligner)
     read_arguments(sheet)
     require_source_name(source)
     make_working_folder(
@@ -43,13 +40,7 @@ def init(
         inputs=sheet,
         reference=reference,
         source=source,
-        options=RunOptions(
-            keep_bam=keep_bam,
-            keep_variants=keep_variants,
-            salmon=salmon,
-            collapse_mb=collapse_mb * collapse,
-            aligner=opened.aligner,
-        ),
+        options=replace(options, aligner=opened.aligner),
         account=account,
         partition=partition,
         force=force,

@@ -5,8 +5,10 @@ from typing import Annotated, Literal
 
 import typer
 
+from monorail.cli.run_options import AlignerName
 from monorail.errors import InputError
-from monorail.store.aligners import Aligner
+from monorail.store.aligners import DEFAULT_ALIGNER
+from monorail.summarize.options import ALIGNER_HELP
 
 app = typer.Typer(add_completion=False, no_args_is_help=True)
 
@@ -54,11 +56,11 @@ def build(
         typer.Option(metavar="FASTA", help="Spike-ins or a transgene to add. Repeat for more."),
     ] = None,
     aligner: Annotated[
-        Aligner | None,
+        AlignerName | None,
         typer.Option(
             case_sensitive=False,
-            help="Whose index to build or add. HISAT2 needs far less memory.",
-            show_default="star, or those that REF has",
+            help=f"Whose index to build or add. {ALIGNER_HELP}",
+            show_default=f"{DEFAULT_ALIGNER}, or those that REF has",
         ),
     ] = None,
     cores: Annotated[
@@ -66,7 +68,7 @@ def build(
     ] = None,
 ) -> None:
     """Index a genome and its annotations. Repeating the command redoes only what has changed."""
-    from monorail.reference.build import build_reference
+    from monorail.aligners.build import build_reference
     from monorail.system.parallel import available_cores
 
     annotations = parse_annotations(annotation or [])

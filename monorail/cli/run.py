@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from monorail.cli.aligner_option import AlignerChoice
-from monorail.cli.collapse_options import DEFAULT_MB, Collapse, CollapseMb
 from monorail.cli.fetch import DbgapKey, GdcToken
 from monorail.cli.reference import GivenJunctions, RenewJunctions, require_one_origin
+from monorail.cli.run_options import with_run_options
 from monorail.errors import InputError
 from monorail.sources.credentials import export_key_files
+from monorail.summarize.options import RunOptions
 
 logger = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False)
@@ -28,6 +28,7 @@ class _WithSnakemakeArguments(TyperCommand):
 
 
 @app.command(cls=_WithSnakemakeArguments)
+@with_run_options
 def run(
     context: typer.Context,
     inputs: Annotated[
@@ -43,23 +44,13 @@ def run(
         int | None, typer.Option(min=1, help="Cores to use.", show_default="all")
     ] = None,
     source: Annotated[str, typer.Option(help="The recount3 data source's name.")] = "sra",
-    aligner: AlignerChoice = None,
+    *,
+    options: RunOptions,
     cohort: Annotated[
         bool, typer.Option("--cohort", help="Then align again, with the junctions of all runs.")
     ] = False,
     junctions: GivenJunctions = None,
     renew_junctions: RenewJunctions = False,
-    keep_bam: Annotated[
-        bool, typer.Option("--keep-bam", help="Also keep a sorted, indexed BAM file.")
-    ] = False,
-    keep_variants: Annotated[
-        bool, typer.Option("--keep-variants", help="Also keep counts of mismatches and indels.")
-    ] = False,
-    collapse: Collapse = True,
-    collapse_mb: CollapseMb = DEFAULT_MB,
-    salmon: Annotated[
-        bool, typer.Option("--salmon", help="Also quantify transcripts with Salmon.")
-    ] = False,
     include_all: Annotated[
         bool,
         typer.Option("--include-all", help="Keep runs of other organisms and library kinds."),
@@ -71,7 +62,6 @@ def run(
 
     Repeat the command to resume. Arguments after `--` go to Snakemake, as in `-- --dry-run`.
     """
-    from monorail.summarize.job import RunOptions
     from monorail.workflow.driver import run_workflow
     from monorail.workflow.second_pass import CohortOptions
 
@@ -85,13 +75,7 @@ def run(
         out,
         cores=cores,
         source=source,
-        options=RunOptions(
-            keep_bam=keep_bam,
-            keep_variants=keep_variants,
-            salmon=salmon,
-            collapse_mb=collapse_mb * collapse,
-            aligner=aligner,
-        ),
+        options=options,
         include_all=include_all,
         cohort=CohortOptions(junctions, renew_junctions) if cohort else None,
         snakemake_arguments=context.meta["snakemake_arguments"],

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from monorail.cli.aligner_option import AlignerChoice
-from monorail.cli.collapse_options import DEFAULT_MB, Collapse, CollapseMb
 from monorail.cli.fetch import DbgapKey, GdcToken, SignedIn, SourceJson, parse_source
+from monorail.cli.run_options import with_run_options
 from monorail.errors import InputError
 from monorail.sources.credentials import export_key_files
 from monorail.sources.lanes import THROUGH_SRA
 from monorail.sources.run_source import ROLES, SCHEMES, LaneSource, RunSource, SourceFile
 from monorail.store.run_reads import Strandedness
+from monorail.summarize.options import RunOptions
 from monorail.system.urls import is_address
 
 app = typer.Typer(add_completion=False)
@@ -23,6 +23,7 @@ _LANES = "For a run of several lanes"
 
 
 @app.command()
+@with_run_options
 def sample(
     run: Annotated[str, typer.Argument(help="The run's name. Without reads, its accession.")],
     study: Annotated[str, typer.Option(help="The study that it belongs to.")],
@@ -48,14 +49,8 @@ def sample(
     strandedness: Annotated[
         Strandedness, typer.Option(help="The library's strand, if it is not to be inferred.")
     ] = "auto",
-    aligner: AlignerChoice = None,
-    keep_bam: Annotated[bool, typer.Option("--keep-bam", help="Keep a sorted BAM.")] = False,
-    keep_variants: Annotated[
-        bool, typer.Option("--keep-variants", help="Keep counts of mismatches and indels.")
-    ] = False,
-    collapse: Collapse = True,
-    collapse_mb: CollapseMb = DEFAULT_MB,
-    salmon: Annotated[bool, typer.Option("--salmon", help="Quantify transcripts too.")] = False,
+    *,
+    options: RunOptions,
     include_all: Annotated[
         bool, typer.Option("--include-all", help="Take an accession of any organism or kind.")
     ] = False,
@@ -67,16 +62,15 @@ def sample(
         bool,
         typer.Option(
             "--shared-genome",
-            help="Use STAR's index in shared memory, where the caller holds it.",
+            help="Use the aligner's index in shared memory, where the caller holds it.",
             rich_help_panel="For programs",
         ),
     ] = False,
 ) -> None:
     """Fetch, align and summarize one run."""
-    from monorail.aligners.shared_genome import SharedGenome
+    from monorail.aligners.shared_index import SharedIndex
     from monorail.reference.folder import Reference
     from monorail.store.output_tree import OutputTree
-    from monorail.summarize.job import RunOptions
     from monorail.system.parallel import available_cores
     from monorail.workflow.task import Task, look_up_source, run_task
 
@@ -89,9 +83,9 @@ def sample(
             "or name the run by its accession."
         )
     export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
-    opened, tree = Reference.open(reference, aligner), OutputTree(out)
+    opened, tree = Reference.open(reference, options.aligner), OutputTree(out)
     tree.require_aligner(opened.aligner)  # Before anything is looked up or fetched.
-    opened.index_is_shared = shared_genome = shared_genome and opened.can_share_index
+    opened.index_is_shared = shared_genome
     if run_source:
         source = parse_source(run_source, run, signed_in)
     elif lanes:
@@ -99,17 +93,11 @@ def sample(
     else:
         run = run.upper()
         source = look_up_source(run, study, opened, tree, include_all=include_all)
-    options = RunOptions(
-        keep_bam=keep_bam,
-        keep_variants=keep_variants,
-        salmon=salmon,
-        collapse_mb=collapse_mb * collapse,
-    )
     task = Task(study, run, source, strandedness)
     threads = cores or available_cores()
-    with SharedGenome() as genome:
+    with SharedIndex() as genome:
         if shared_genome:  # Were the caller killed, STAR would load it again, for nobody to free.
-            genome.hold(opened.star_index)
+            genome.hold(opened)
         print(run_task(task, opened, tree, options, threads=threads, scratch=scratch).path)
 
 

@@ -17,7 +17,8 @@ from pathlib import Path
 
 from sqlalchemy import insert, update
 
-from monorail.aligners.shared_genome import SharedGenome
+from monorail.aligners.registry import ALIGNERS
+from monorail.aligners.shared_index import SharedIndex
 from monorail.errors import InputError, MonorailError
 from monorail.grid.admission import Admission
 from monorail.grid.counts import counts_by_project, total_counts
@@ -31,8 +32,9 @@ from monorail.grid.references import largest_indexes
 from monorail.grid.runner import run_runner
 from monorail.grid.schema import Node, Outcome, now
 from monorail.grid.settings import NodeSettings
-from monorail.reference.folder import STAR_INDEX
-from monorail.summarize.job import RunOptions
+from monorail.reference.folder import Reference
+from monorail.store.aligners import aligner_of
+from monorail.summarize.options import RunOptions
 from monorail.system.atomic import locked
 from monorail.system.capacity import available_memory
 from monorail.workflow.resources import WORKING_MEMORY_MB, Budget
@@ -62,7 +64,7 @@ class NodeManager:
         self._leases = Leases(self._database, settings.lease_seconds, settings.backoff_seconds)
         self._queue = open_queue(settings.queue, self._leases, settings.lost_message_seconds)
         self._queue.check()
-        self._admission, self._genome = Admission(settings), SharedGenome()
+        self._admission, self._genome = Admission(settings), SharedIndex()
         self._shipper = Shipper(self._leases, self._note_end)
         self._processes: dict[int, BaseProcess] = {}  # by thread, as is the next
         self._working_on: dict[int, Lease] = {}
@@ -112,8 +114,10 @@ class NodeManager:
         return self._ending is None
 
     def hold_genome(self, reference: Path) -> bool:
-        index = reference / STAR_INDEX  # A node's copy for HISAT2 has none.
-        return self._settings.share_genome and index.is_dir() and self._genome.hold(index)
+        """Hold the index of a node's copy of a reference, which is named by its fingerprint."""
+        return self._settings.share_genome and self._genome.hold(
+            Reference.open(reference, aligner_of(reference.name))
+        )
 
     def task_started(self, lease: Lease) -> None:
         self._working_on[threading.get_ident()], self._is_idle = lease, False
@@ -239,11 +243,14 @@ class NodeManager:
         if (index_mb := max(sizes_mb.values(), default=0)) > memory_mb:
             problem = f"has {memory_mb:,} MB of memory, and an index needs {index_mb:,} MB"
             remedy = "Use a larger node"
-            if index_mb == sizes_mb.get("star"):
-                remedy += ", or a grid whose projects are enqueued with --aligner hisat2"
+            smaller = [each.name for each in ALIGNERS.values() if each.needs_little_memory]
+            if smaller and max(sizes_mb, key=sizes_mb.__getitem__) not in smaller:
+                remedy += f", or a grid whose projects are enqueued with --aligner {smaller[0]}"
             raise InputError.at(socket.gethostname(), problem, remedy)
-        shared_mb = sizes_mb.pop("star", 0) if self._settings.share_genome else 0
-        own_mb = max(sizes_mb.values(), default=0)
+        can_share = self._settings.share_genome
+        shared = {name for name, each in ALIGNERS.items() if can_share and each.shares_index}
+        shared_mb = max((mb for name, mb in sizes_mb.items() if name in shared), default=0)
+        own_mb = max((mb for name, mb in sizes_mb.items() if name not in shared), default=0)
         each_mb = own_mb + WORKING_MEMORY_MB + RunOptions.collapse_mb
         budget = Budget.share(cores, memory_mb - shared_mb, each_mb, runs=cores)
         return self._settings.runners or cores // budget.threads_per_run

@@ -13,14 +13,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
+from monorail.aligners.registry import ALIGNERS, require_an_aligner
 from monorail.errors import InputError, MonorailError
 from monorail.grid.leases import Lease, Report
 from monorail.sources.fetch import FetchFolder
 from monorail.sources.run_source import RunSource
-from monorail.store.aligners import Aligner
 from monorail.store.output_tree import OutputTree
-from monorail.summarize.job import RunOptions
-from monorail.system import tools
+from monorail.summarize.options import RunOptions
 from monorail.workflow.plan import cause_in
 
 Engine = Literal["native", "docker", "podman", "apptainer"]
@@ -53,11 +52,11 @@ class Pipeline(Protocol):
         """
 
 
-def require_engine(engine: Engine, aligners: Iterable[Aligner] = ()) -> None:
+def require_engine(engine: Engine, aligners: Iterable[str] = ()) -> None:
     if engine == "native":
-        tools.require_an_aligner()
+        require_an_aligner()
         for aligner in aligners:
-            tools.require(tools.ALIGNER_TOOLS[aligner])
+            ALIGNERS[aligner].require()
     elif not shutil.which(engine):
         raise InputError(f"{engine} was not found on PATH. Install it, or leave --container out.")
 
@@ -90,7 +89,7 @@ class Workflow:
         sample = [
             *("sample", *common, f"--reference={job.reference}", f"--cores={job.cores}"),
             f"--strandedness={lease.strandedness}",
-            *RunOptions(**lease.settings).as_arguments(),
+            *RunOptions.from_config(lease.settings).as_arguments(),
             *["--shared-genome"] * job.genome_is_shared,
         ]
         log.write_bytes(b"")

@@ -15,7 +15,7 @@ from monorail.grid import schema
 from monorail.grid.database import Database
 from monorail.reference.folder import CATALOG, MANIFEST, Reference, ReferenceManifest
 from monorail.sources.run_source import SourceFile
-from monorail.store.aligners import Aligner, aligner_of
+from monorail.store.aligners import aligner_of
 from monorail.store.run_folder import StoredFile
 from monorail.system.atomic import locked, replacing_folder
 from monorail.system.capacity import require_disk
@@ -26,7 +26,7 @@ _Row = schema.Reference
 
 
 def register_reference(
-    database: Database, location: str, aligner: Aligner | None = None
+    database: Database, location: str, aligner: str | None = None
 ) -> tuple[int, str]:
     """Its id and organism. A reference that is new to the database is read through, once.
 
@@ -79,12 +79,12 @@ def register_reference(
     return database.write(record, alone=True), catalog.organism
 
 
-def aligner_of_reference(database: Database, reference_id: int) -> Aligner:
+def aligner_of_reference(database: Database, reference_id: int) -> str:
     row, _ = _describe(database, reference_id)
     return aligner_of(row.fingerprint)
 
 
-def largest_indexes(database: Database) -> dict[Aligner, int]:
+def largest_indexes(database: Database) -> dict[str, int]:
     """In bytes, for each aligner that the grid has a reference for."""
     by_size = select(_Row.fingerprint, _Row.index_bytes).order_by(_Row.index_bytes)
     rows = database.read(lambda connection: connection.execute(by_size).all())
@@ -127,7 +127,7 @@ def _describe(database: Database, reference_id: int) -> tuple[_Row, dict[str, St
     return database.read(describe)
 
 
-def _is_damaged(folder: Path, aligner: Aligner) -> bool:
+def _is_damaged(folder: Path, aligner: str) -> bool:
     manifest = ReferenceManifest.read(folder / MANIFEST)
     return bool(Reference(folder, manifest, aligner).damaged_files())
 

@@ -110,7 +110,7 @@ class Analysis(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     reference_id: Mapped[int] = mapped_column(ForeignKey(Reference.id))
     image: Mapped[str]  # empty if nodes use their own installation
-    settings: Mapped[dict[str, Any]]  # the fields of RunOptions
+    settings: Mapped[dict[str, Any]]  # from RunOptions.as_project_settings
 
 
 class Project(Base):

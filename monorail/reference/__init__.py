@@ -1,1 +1,1 @@
-"""The genome, its aligner index and its annotations, cut into disjoint exons."""
+"""A reference folder: the genome, and its annotations cut into disjoint exons."""

@@ -1,19 +1,21 @@
 """A reference folder. It holds no absolute path and is never written to, so it can be shared."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ConfigDict
 
 from monorail.errors import InputError
 from monorail.formats.fasta import MappedGenome
 from monorail.reference.catalog import Catalog
-from monorail.store.aligners import ALIGNERS, Aligner, fingerprint_for
+from monorail.store.aligners import DEFAULT_ALIGNER, fingerprint_for
 from monorail.store.manifests import Record, VersionedRecord
 
-MANIFEST, CATALOG, STAR_INDEX = "reference.json", "catalog", "star"
+MANIFEST, CATALOG = "reference.json", "catalog"
 GENOME, GENOME_INDEX = "genome.fa", "genome.fa.fai"
 
 
@@ -23,58 +25,76 @@ class IndexRecord(Record):
 
 
 class ReferenceManifest(VersionedRecord):
-    """Each aligner's index is in a folder of that aligner's name."""
+    """reference.json. Each aligner's index is in a folder of that aligner's name.
 
-    fingerprint: str  # the same whichever indexes there are
+    The default aligner's index is described by `star_version` and `index_bytes`. Every other
+    aligner has an IndexRecord under its own name. Use `indexes` to read them all alike.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    fingerprint: str  # It does not depend on which indexes there are.
     genome_fingerprint: str
     monorail_version: str
-    star_version: str | None  # None, and no index_bytes, without STAR's index
-    star_parameters: dict[str, int]
-    index_bytes: int
+    star_version: str | None = None
+    star_parameters: dict[str, int]  # part of the fingerprint, even without that index
+    index_bytes: int = 0
     file_sizes: dict[str, int]
-    hisat2: IndexRecord | None = None
-    cohort_junctions: int = 0  # in STAR's index, which is then that of a second pass
+    hisat2: IndexRecord | None = None  # declared because it is written even when it is null
+    cohort_junctions: int = 0  # the junctions that were added to the index for a second pass
 
     @property
-    def indexes(self) -> dict[Aligner, IndexRecord]:
-        found: dict[Aligner, IndexRecord] = {}
+    def indexes(self) -> dict[str, IndexRecord]:
+        """The record of each index, by the aligner's name."""
+        found = {}
         if self.star_version:
-            found["star"] = IndexRecord(version=self.star_version, index_bytes=self.index_bytes)
-        if self.hisat2:
-            found["hisat2"] = self.hisat2
+            record = IndexRecord(version=self.star_version, index_bytes=self.index_bytes)
+            found[DEFAULT_ALIGNER] = record
+        for name, value in self.model_dump(exclude={"file_sizes"}).items():
+            if isinstance(value, dict) and value.keys() >= IndexRecord.model_fields.keys():
+                found[name] = IndexRecord(**value)
         return found
 
-    def choose(self, aligner: Aligner | None, place: Path | str) -> Aligner:
-        """The aligner that was asked for, or else the first that has an index."""
+    def with_indexes(self, indexes: Mapping[str, IndexRecord], **changes: object) -> Self:
+        """Return a copy that lists just these indexes, and has the other fields changed."""
+        others = {name: record.model_dump() for name, record in indexes.items()}
+        fields = self.model_dump(exclude={*self.indexes, "star_version", "index_bytes"})
+        if default := others.pop(DEFAULT_ALIGNER, None):
+            fields |= {"star_version": default["version"], "index_bytes": default["index_bytes"]}
+        return self.model_validate(fields | others | changes)
+
+    def choose(self, aligner: str | None, place: Path | str) -> str:
+        """Return the aligner that was asked for, or else the first that has an index."""
         if aligner and aligner not in self.indexes:
             remedy = f"Add it by repeating `monorail reference build` with --aligner {aligner}"
             raise InputError.at(place, f"has no index for {aligner.upper()}", remedy)
-        return aligner or next(iter(self.indexes), "star")
+        return aligner or next(iter(self.indexes), DEFAULT_ALIGNER)
 
-    def files_for(self, aligner: Aligner) -> dict[str, int]:
-        """The sizes of all files but those of other aligners' indexes."""
-        others = tuple(f"{name}/" for name in ALIGNERS if name != aligner)
+    def files_for(self, aligner: str) -> dict[str, int]:
+        """Return the sizes of all files except those of other aligners' indexes."""
+        others = tuple(f"{name}/" for name in self.indexes if name != aligner)
         return {name: size for name, size in self.file_sizes.items() if not name.startswith(others)}
 
 
 class Reference:
-    """As one aligner sees it: `fingerprint`, `index` and `index_bytes` are that aligner's."""
+    """A reference folder, opened for one aligner.
 
-    def __init__(
-        self, path: Path, manifest: ReferenceManifest, aligner: Aligner | None = None
-    ) -> None:
+    `fingerprint`, `index` and `index_bytes` are those of that aligner.
+    """
+
+    def __init__(self, path: Path, manifest: ReferenceManifest, aligner: str | None = None) -> None:
         self.path, self.manifest = path, manifest
         self.aligner = aligner or manifest.choose(None, path)
         self.manifest_path = path / MANIFEST
-        self.star_index, self.genome_fasta = path / STAR_INDEX, path / GENOME
+        self.genome_fasta = path / GENOME
         self.fingerprint = fingerprint_for(self.aligner, manifest.fingerprint)
         self.genome_fingerprint = manifest.genome_fingerprint
         record = manifest.indexes.get(self.aligner)
         self.index_bytes = record.index_bytes if record else 0
-        self.index_is_shared = False  # Set where something holds it in shared memory.
+        self.index_is_shared = False  # The caller sets this while it holds a SharedIndex.
 
     @classmethod
-    def open(cls, path: Path, aligner: Aligner | None = None) -> Self:
+    def open(cls, path: Path, aligner: str | None = None) -> Self:
         path = Path(path).absolute()
         if not (path / MANIFEST).is_file():
             problem = f"it has no {MANIFEST}" if path.exists() else "there is no such folder"
@@ -91,20 +111,15 @@ class Reference:
             )
         return reference
 
-    def for_aligner(self, aligner: Aligner | None) -> Self:
+    def for_aligner(self, aligner: str | None) -> Self:
         return self if aligner in (None, self.aligner) else self.open(self.path, aligner)
 
     @property
     def index(self) -> Path:
-        return self.star_index if self.aligner == "star" else self.path / self.aligner
-
-    @property
-    def can_share_index(self) -> bool:
-        """Whether the runs on one machine can use a single copy in memory."""
-        return self.aligner == "star"
+        return self.path / self.aligner
 
     def damaged_files(self) -> list[str]:
-        """Judged by size, which is quick and shows a copy that was cut short."""
+        """Return the files that are missing or of the wrong size, as after an interrupted copy."""
         return [
             name
             for name, size in self.manifest.files_for(self.aligner).items()
@@ -120,7 +135,7 @@ class Reference:
         return MappedGenome(self.genome_fasta, self.catalog.contigs)
 
     def bases(self, contig: NDArray[np.int32], position: NDArray[np.int64]) -> NDArray[np.uint8]:
-        """The base at each 0-based position, as upper-case ASCII."""
+        """Return the base at each 0-based position, as upper-case ASCII."""
         return self._genome.bases(contig, position)
 
     def sequence(self, contig: int, start: int, end: int) -> bytes:

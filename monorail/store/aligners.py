@@ -1,40 +1,24 @@
-"""The aligners' names, and keeping their results apart.
+"""How stored results name their aligner.
 
-All that is stored names its reference by a fingerprint, and that fingerprint ends in the aligner's
-name unless it is STAR. So whatever tells references apart tells aligners apart too.
+Everything that is stored names its reference by a fingerprint. The fingerprint ends in the
+aligner's name unless that is the default aligner. So any check that tells references apart also
+tells aligners apart.
 """
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
-
-from monorail.errors import InputError
-
-if TYPE_CHECKING:
-    from monorail.store.run_folder import RunFolder
-
-Aligner = Literal["star", "hisat2"]
-ALIGNERS: tuple[Aligner, ...] = ("star", "hisat2")  # in order of preference
+# recount3's aligner. Stored formats leave its name out, so this can never change.
+DEFAULT_ALIGNER = "star"
 
 
-def fingerprint_for(aligner: Aligner, fingerprint: str) -> str:
-    return fingerprint if aligner == "star" else f"{fingerprint}-{aligner}"
+def fingerprint_for(aligner: str, fingerprint: str) -> str:
+    """Return a reference folder's fingerprint as it is stored with this aligner's results."""
+    return fingerprint if aligner == DEFAULT_ALIGNER else f"{fingerprint}-{aligner}"
 
 
-def aligner_of(fingerprint: str) -> Aligner:
-    return next((name for name in ALIGNERS if fingerprint.endswith(f"-{name}")), "star")
+def aligner_of(fingerprint: str) -> str:
+    """Return the name of the aligner that a stored fingerprint belongs to."""
+    return fingerprint.partition("-")[2] or DEFAULT_ALIGNER
 
 
-def refuse_other_aligner(runs: Iterable["RunFolder"], aligner: Aligner, remedy: str = "") -> None:
-    """Runs that are unfinished or damaged are passed over."""
-    for run in runs:
-        try:
-            theirs = aligner_of(run.manifest.reference_fingerprint)
-        except InputError:
-            continue
-        if theirs != aligner:
-            raise InputError.at(
-                run.path,
-                f"is a result of {theirs.upper()}, and those of {aligner.upper()} cannot share "
-                "its output folder",
-                remedy or f"Give --aligner {theirs}, or use another output folder",
-            )
+def names_an_aligner(fingerprint: str) -> bool:
+    """Return whether the fingerprint belongs to an aligner other than the default."""
+    return "-" in fingerprint

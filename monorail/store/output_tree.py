@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from monorail.store.aligners import Aligner, refuse_other_aligner
-from monorail.store.run_folder import RunFolder
+from monorail.store.run_folder import RunFolder, refuse_other_aligner
 
 _SECOND_PASS = "second-pass"
 
@@ -57,7 +56,7 @@ class OutputTree:
         folders = (self.run(study, run) for run in _visible_names(self.root / "runs" / study))
         return (folder for folder in folders if folder.is_finished)
 
-    def require_aligner(self, aligner: Aligner) -> None:
+    def require_aligner(self, aligner: str) -> None:
         """Judged by the first few runs. There may be a million, and each has passed this test."""
         studies = _visible_names(self.root / "runs")
         runs = (run for study in studies for run in self.finished_runs(study))

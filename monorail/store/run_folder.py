@@ -1,7 +1,7 @@
 """A run's folder of summaries, written by `summarize` and read by every later stage."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -9,18 +9,19 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from monorail.errors import InputError
 from monorail.formats import gzip_blocks
 from monorail.formats.arrays import read_arrays, write_arrays
-from monorail.store.aligners import ALIGNERS
+from monorail.store.aligners import aligner_of
 from monorail.store.junctions import Junctions
 from monorail.store.manifests import Record, VersionedRecord
 from monorail.store.run_qc import RunQC, StrandQC
 
 
 class InputFile(Record):
-    """Enough to tell that a file has changed, without reading all of it."""
+    """An input of a run. Its size and time show a change without the file being read."""
 
     role: str
     name: str
@@ -61,11 +62,14 @@ class RunManifest(VersionedRecord):
     warnings: list[str]
     files: dict[str, StoredFile]  # by path inside the folder
     imported: Provenance | None = None
+    # The version of each run product, by name. Empty for imported runs and those of release 0.1.
+    products: dict[str, int] = Field(default_factory=dict)
 
     @property
     def aligner(self) -> str | None:
-        """STAR or HISAT2. None for a run that was given as alignments."""
-        return next((tool.upper() for tool in self.tools if tool.lower() in ALIGNERS), None)
+        """The aligner's name, or None for a run that was given as alignments."""
+        name = aligner_of(self.reference_fingerprint)
+        return name if name in map(str.lower, self.tools) else None
 
     def has_counts(self, code: str) -> bool:
         return self.imported is None or self.imported.counted_code == code
@@ -96,7 +100,7 @@ class RunFolder:
 
     @property
     def variants(self) -> Path:
-        """There if variants were kept. `read_variant_table` reads it."""
+        """The table that `--keep-variants` writes and `read_variant_table` reads."""
         return self.path / "variants.tsv.gz"
 
     @property
@@ -126,7 +130,7 @@ class RunFolder:
         qc.write(self.qc)
 
     def read_sums(self, track: str = "all") -> NDArray[np.int64]:
-        """Coverage summed over each of the catalog's disjoint exons.
+        """Return the coverage summed over each of the catalog's disjoint exons.
 
         The tracks are all and unique, and for a stranded run plus and minus.
         """
@@ -136,10 +140,11 @@ class RunFolder:
         write_arrays(self.sums, sums_by_track)
 
     def read_counts(self, code: str, kind: str) -> NDArray[np.int64]:
-        """Fragments per gene or exon. `kind` is gene_all, gene_unique, exon_all or exon_unique.
+        """Return the fragments per gene or exon of the annotation `code`.
 
-        A stranded run also has each of those with `_sense` after it.
-        An imported run has the two of genes, or none: see `RunManifest.has_counts`.
+        `kind` is gene_all, gene_unique, exon_all or exon_unique. A stranded run also has each of
+        those with the suffix `_sense`. An imported run has only the two kinds of gene counts, or
+        none: see `RunManifest.has_counts`.
         """
         try:
             return read_arrays(self.counts, [f"{code}/{kind}"])[f"{code}/{kind}"]
@@ -160,20 +165,12 @@ class RunFolder:
     def write_junctions(self, junctions: Junctions) -> None:
         junctions.write(self.junctions)
 
-    def write_star_junctions(self, table: bytes) -> None:
+    def write_junction_text(self, table: bytes) -> None:
         gzip_blocks.write_gzip(self.path / "SJ.out.tab.gz", table)
 
-    def write_star_reports(
-        self, *, chimeric_junctions: bytes | None, final_logs: Sequence[bytes]
-    ) -> None:
-        """Under STAR's names, for the tools that expect them."""
-        if chimeric_junctions is not None:
-            gzip_blocks.write_gzip(self.path / "Chimeric.out.junction.gz", chimeric_junctions)
-        self.write_logs("Log.final.out", final_logs)
-
     def write_logs(self, name: str, logs: Sequence[bytes]) -> None:
-        """The aligner's log, and a second for the third file of a paired run."""
-        (self.path / "logs").mkdir()
+        """Write the aligner's log. A second log is that of a paired run's unpaired reads."""
+        (self.path / "logs").mkdir(exist_ok=True)
         for prefix, log in zip(("", "unpaired."), logs, strict=False):
             (self.path / "logs" / f"{prefix}{name}").write_bytes(log)
 
@@ -184,3 +181,19 @@ class RunFolder:
             for path in paths
             if path != self.manifest_path
         }
+
+
+def refuse_other_aligner(runs: Iterable[RunFolder], aligner: str, remedy: str = "") -> None:
+    """Raise InputError if a run has another aligner. Unfinished and damaged runs are skipped."""
+    for run in runs:
+        try:
+            theirs = aligner_of(run.manifest.reference_fingerprint)
+        except InputError:
+            continue
+        if theirs != aligner:
+            raise InputError.at(
+                run.path,
+                f"is a result of {theirs.upper()}, and those of {aligner.upper()} cannot share "
+                "its output folder",
+                remedy or f"Give --aligner {theirs}, or use another output folder",
+            )

@@ -31,7 +31,7 @@ cdef enum:
     MINUS_LAYER = 2
     DENSE = 16384  # LAYERS * TILE: the entries of a dense tile, and the capacity that marks one
 
-# Tracks, as sets of layers. FORWARD and REVERSE go by the strand of a fragment's first read.
+# Each track is a set of layers. FORWARD and REVERSE refer to the strand of a fragment's first read.
 ALL = 0b1111
 UNIQUE = 0b1010
 FORWARD = 0b0011
@@ -112,7 +112,7 @@ cdef class Coverage(Tally):
         return np.flatnonzero(self.has_reads)
 
     def steps(self, int track, first=(0, 0), last=None, Py_ssize_t chunk_size=1 << 16):
-        """The track's depth over each contig that has reads, zeros included.
+        """Yield the track's depth over each contig that has reads, zeros included.
 
         `first` and `last` are places, as (contig, position), outside which steps may be left out.
         """
@@ -171,7 +171,7 @@ cdef int grow(Tile* tile) except -1 nogil:
 
 @cython.final
 cdef class Cursor:
-    """Walks one track. It only reads the coverage, so tracks can be walked side by side."""
+    """Walks one track. It only reads the coverage, so tracks can be walked in parallel."""
 
     cdef Coverage coverage
     cdef int track

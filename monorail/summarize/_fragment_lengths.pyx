@@ -8,7 +8,7 @@ from libc.stdlib cimport llabs
 from monorail.formats._bam cimport FIRST_READ, REVERSE, SECOND_READ, SECONDARY
 from monorail.formats._scan cimport Alignment, Tally
 
-# Lengths past this are rare enough for a dict.
+# Longer fragments are rare, and are counted in a dict.
 cdef int64_t TABLE_SIZE = 1 << 21
 
 
@@ -28,9 +28,10 @@ cdef class FragmentLengths(Tally):
         if first.flag & REVERSE:
             first, second = second, first
         if first.start >= second.end:
-            return 0  # They face away from each other.
+            return 0  # The mates face away from each other.
         cdef int64_t length = llabs(second.template_length)
-        # An intron that both mates cross counts twice. If that is too much, none is taken off.
+        # An intron that both mates cross is subtracted twice, as in Megadepth. If the length would
+        # then be negative, nothing is subtracted.
         cdef int64_t introns = <int64_t>first.intron_bases + second.intron_bases
         if introns <= length:
             length -= introns
@@ -45,7 +46,7 @@ cdef class FragmentLengths(Tally):
         return 0
 
     def counts(self):
-        """The number of fragments of each length that occurs, by length."""
+        """Return the number of fragments of each length, in order of length."""
         table = np.asarray(self.table)
         lengths = np.flatnonzero(table)
         return dict([*zip(lengths.tolist(), table[lengths].tolist()), *sorted(self.longer.items())])

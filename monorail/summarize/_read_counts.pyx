@@ -13,7 +13,7 @@ from monorail.formats._scan cimport Alignment, Tally, is_on_minus_strand
 
 cdef enum:
     BIN_BITS = 12
-    # A fragment is counted three times over, since the library's strand is known only afterwards.
+    # A fragment is counted under each rule, because strandedness is inferred only after the pass.
     STRAND_RULES = 3  # any strand; the first read's; the opposite one
     PLUS = 1
     MINUS = 2
@@ -21,7 +21,7 @@ cdef enum:
 
 @cython.final
 cdef class Features:
-    """The genes, or the exons, of all annotations, and what the fragment in hand has touched."""
+    """The genes, or the exons, of all annotations, and which the current fragment overlaps."""
 
     cdef const int64_t[::1] piece_offsets
     cdef const int32_t[::1] piece_features
@@ -88,7 +88,7 @@ cdef class ReadCounter(Tally):
     cdef const int64_t[::1] first_bin  # per contig
     cdef const int32_t[::1] first_piece  # per bin: the first that ends after the bin's start
     cdef int min_unique_mapq
-    # Per annotation, for the fragment in hand. Zero between fragments.
+    # Per annotation, for the current fragment. Zero between fragments.
     cdef uint8_t[::1] best_votes
     cdef int32_t[::1] winner
     cdef int64_t[:, ::1] direction_view
@@ -142,7 +142,7 @@ cdef class ReadCounter(Tally):
                 piece += 1
 
     cdef void count_best_genes(self, int rule, bint is_minus, bint is_unique) noexcept nogil:
-        """In each annotation, the gene that more mates touch wins. A tie counts for none."""
+        """In each annotation, assign the fragment to the gene that most mates overlap, if one."""
         cdef Py_ssize_t i
         cdef int32_t gene, annotation
         cdef uint8_t votes
@@ -161,7 +161,7 @@ cdef class ReadCounter(Tally):
             self.best_votes[annotation] = 0
 
     cdef void note_direction(self, bint is_minus) noexcept nogil:
-        """Evidence of the library's strand, from each annotation in which just one gene is met."""
+        """Count the fragment as sense or antisense in each annotation where it has one gene."""
         cdef Py_ssize_t i
         cdef int32_t gene, annotation
         for i in range(self.genes.touched_count):

@@ -46,7 +46,7 @@ def accumulate(
 
 
 def area(const Step[::1] steps) -> float:
-    """The values summed over all bases."""
+    """Return the sum of the values over all bases."""
     cdef double total = 0
     cdef Py_ssize_t i
     with nogil:

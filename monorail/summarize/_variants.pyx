@@ -43,7 +43,7 @@ cdef class VariantKeys(PairEmitter):
         cdef size_t count = (self.out.size - before) // sizeof(uint64_t)
         if count < 2:
             return 0
-        # What both mates show is one observation.
+        # A variant that both mates show is counted once.
         cdef uint64_t* keys = <uint64_t*>(self.out.data + before)
         qsort(keys, count, sizeof(uint64_t), compare)
         for i in range(1, count):

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from monorail.reference.catalog import Catalog
 from monorail.store.run_qc import AssignmentQC
 from monorail.summarize._read_counts import Features, ReadCounter, bin_pieces
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _ANY_STRAND = 0
 _SENSE_RULES = {"forward": 1, "reverse": 2}
@@ -65,7 +68,9 @@ class ReadCounts:
 class FeatureIndex:
     """The genes, or the exons, of several annotations, numbered one after another."""
 
-    def __init__(self, annotations: Sequence[tuple[sparse.csr_array, NDArray[np.uint8]]]) -> None:
+    def __init__(self, annotations: Sequence[tuple["csr_array", NDArray[np.uint8]]]) -> None:
+        from scipy import sparse  # Every command that has run options imports this module.
+
         sizes = [len(strands) for _, strands in annotations]
         self.offsets = np.cumsum([0, *sizes])
         by_piece = sparse.vstack([pieces for pieces, _ in annotations], format="csr").tocsc()

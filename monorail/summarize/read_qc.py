@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monorail.aligners._repeats import DistinctReads
+from monorail.aligners._duplicates import DistinctReads
 from monorail.formats._reads import ReadTally
 from monorail.store.run_qc import ReadQC
 

@@ -1,42 +1,29 @@
 """One run, from its reads to its finished folder."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from monorail import __version__
-from monorail.aligners import hisat2, salmon, star
-from monorail.aligners.libraries import Library, libraries_of
-from monorail.formats._reads import ReadTally
+from monorail.aligners.existing import ExistingAlignments
+from monorail.aligners.interface import AlignmentJob, AlignmentSource, CannotCollapse
+from monorail.aligners.libraries import RunInput
+from monorail.aligners.metrics import MIN_UNIQUE_MAPQ
+from monorail.aligners.registry import ALIGNERS
 from monorail.reference.folder import Reference
-from monorail.store.aligners import refuse_other_aligner
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
-from monorail.store.run_folder import RunFolder, RunManifest
-from monorail.store.run_qc import RunQC, StrandQC
-from monorail.store.run_reads import RunReads
-from monorail.summarize import junctions
-from monorail.summarize.copies import CannotCollapse
-from monorail.summarize.existing import read_existing
-from monorail.summarize.hisat2_stream import align_with_hisat2
+from monorail.store.run_folder import RunFolder, RunManifest, refuse_other_aligner
 from monorail.summarize.job import RunJob
-from monorail.summarize.read_qc import read_qc
-from monorail.summarize.strands import strand_warning
-from monorail.summarize.streams import Alignments, RunPass, align_reads
-from monorail.summarize.summarizer import MIN_UNIQUE_MAPQ
+from monorail.summarize.options import RunOptions
+from monorail.summarize.products.interface import RunResults, RunSetup
+from monorail.summarize.run_pass import RunPass
 from monorail.system import tools
 from monorail.system.atomic import replacing_folder
 
 logger = logging.getLogger(__name__)
-
-_ALIGN = {"star": align_reads, "hisat2": align_with_hisat2}
-_SETTINGS: dict[str, Mapping[str, str | bool]] = {
-    "star": star.ALIGNMENT_SETTINGS,
-    "hisat2": hisat2.ALIGNMENT_SETTINGS,
-}
 
 
 def summarize_run(
@@ -46,19 +33,22 @@ def summarize_run(
     *,
     threads: int = 1,
     scratch: Path | None = None,
+    force: bool = False,
 ) -> RunFolder:
-    """Make the run's folder, unless it is there already. A failure leaves an older one as it is.
+    """Align and summarize one run, and return its folder.
 
-    Passing files go in `scratch`, or else beside the results.
+    A current folder is left alone unless `force` is set. A failure leaves any earlier folder as it
+    is. Temporary files go in `scratch`, or else beside the results.
     """
     require_safe_name(job.study, "a study's name")
     require_safe_name(job.run, "a run's name")
     folder, reference = out.run(job.study, job.run), reference.for_aligner(job.options.aligner)
-    if job.is_done(folder, reference.fingerprint):
+    if not force and job.is_done(folder, reference.fingerprint):
         logger.info("%s is up to date", job.run)
         return folder
     refuse_other_aligner([folder], reference.aligner)
     out.require_aligner(reference.aligner)
+    job = replace(job, options=replace(job.options, aligner=reference.aligner))
     try:
         _make_folder(job, reference, out, threads, scratch)
     except CannotCollapse as error:
@@ -68,131 +58,66 @@ def summarize_run(
     return out.run(job.study, job.run)
 
 
+def prepare(reference: Reference, options: RunOptions) -> None:
+    """Do the work that runs have in common, so that forked processes need not each do it."""
+    for tool in options.tools:
+        tools.find(tool)
+    for product in options.products:
+        product.prepare(reference)
+
+
 def _make_folder(
     job: RunJob, reference: Reference, out: OutputTree, threads: int, scratch: Path | None
 ) -> None:
-    folder, inputs = out.run(job.study, job.run), job.inputs()
-    existing = job.reads.alignments
-    aligner = tools.ALIGNER_TOOLS[reference.aligner]
-    used = [aligner] * (not existing) + [tools.SALMON] * job.options.salmon
-    versions = {tool.command: tools.require(tool).version for tool in used}
+    inputs, options = job.inputs(), job.options
+    source = ExistingAlignments() if job.reads.alignments else ALIGNERS[reference.aligner]
+    versions = {"monorail": __version__, **source.versions()}
+    versions |= {tool.command: tools.require(tool).version for tool in options.tools}
     reference.catalog.copy_to(out.catalog(reference.fingerprint))
 
-    with replacing_folder(folder.path) as path:
+    with replacing_folder(out.run(job.study, job.run).path) as path:
         draft = RunFolder(path)
-        with TemporaryDirectory(prefix="monorail-", dir=scratch or path) as temporary:
-            run_pass = RunPass(reference.catalog, job.options, Path(temporary).absolute())
-            qc, strands, is_paired = _summarize(job, reference, out, run_pass, draft, threads)
-        draft.write_qc(qc)
-        warnings = _warnings(qc, strands)
+        with TemporaryDirectory(prefix="monorail-", dir=scratch or path) as name:
+            temporary = Path(name).absolute()
+            reads = RunInput(job.reads, reference.genome_fasta, temporary / "reads")
+            run = RunSetup(reference, reads, draft, temporary, out.state, threads, job.strandedness)
+            results = _summarize(job, source, run)
         RunManifest(
             study=job.study,
             run=job.run,
             finished=datetime.now(UTC).replace(microsecond=0),
             reference_fingerprint=reference.fingerprint,
-            layout="paired" if is_paired else "single",
-            strands=strands,
+            layout="paired" if results.alignments.is_paired else "single",
+            strands=results.strands,
             inputs=inputs,
             parameters={
-                **job.options.additions,
+                **options.switches,
                 "min_unique_mapq": MIN_UNIQUE_MAPQ,
-                **({} if existing else _SETTINGS[reference.aligner]),
-                **_second_pass_parameters(reference),
+                **source.settings(reference),
             },
-            tools={"monorail": __version__, **versions},
-            warnings=warnings,
+            tools=versions,
+            warnings=results.warnings,
             files=draft.checksums(),
+            products={product.name: product.version for product in options.products},
         ).write(draft.manifest_path)
-    for warning in warnings:
+    for warning in results.warnings:
         logger.warning("%s: %s", job.run, warning)
 
 
-def _second_pass_parameters(reference: Reference) -> dict[str, str | int]:
-    junctions = reference.manifest.cohort_junctions
-    return {"cohort_junctions": junctions, **star.SECOND_PASS_SETTINGS} if junctions else {}
-
-
-def _summarize(
-    job: RunJob,
-    reference: Reference,
-    out: OutputTree,
-    run_pass: RunPass,
-    draft: RunFolder,
-    threads: int,
-) -> tuple[RunQC, StrandQC, bool]:
-    existing, genome, unpacked = (
-        job.reads.alignments,
-        reference.genome_fasta,
-        run_pass.scratch / "reads",
+def _summarize(job: RunJob, source: AlignmentSource, run: RunSetup) -> RunResults:
+    """Stream the run's records past its products, and let those write their files."""
+    logger.info("%s: %s", job.run, "reading its alignments" if job.reads.alignments else "aligning")
+    products = job.options.products_for(needs_aligner=not job.reads.alignments)
+    run_pass = RunPass(run, products)
+    alignment = AlignmentJob(
+        input=run.input,
+        reference=run.reference,
+        sink=run_pass,
+        folder=run.folder,
+        scratch=run.scratch,
+        threads=run.threads,
+        tags=frozenset(tag for product in products for tag in product.tags),
+        keeps_records=any(product.needs_every_read for product in products),
+        collapse_mb=job.options.collapse_mb if job.options.collapses else 0,
     )
-    if existing:
-        logger.info("%s: reading its alignments", job.run)
-        alignments = read_existing(existing, reference, run_pass, threads)
-    else:
-        libraries = libraries_of(job.reads, genome, unpacked)
-        logger.info("%s: aligning", job.run)
-        alignments = _ALIGN[reference.aligner](
-            libraries, reference, run_pass, draft, options=job.options, threads=threads
-        )
-    qc, strands = _write_summaries(job, reference, run_pass, alignments, draft, threads)
-    if job.options.salmon:
-        logger.info("%s: quantifying transcripts", job.run)
-        if existing:
-            libraries = libraries_of(RunReads(singles=existing), genome, unpacked)
-        index = salmon.shared_index(reference, out.state / "salmon", threads)
-        qc = _add_salmon(qc, libraries[0], index, draft, threads)
-    return qc, strands, alignments.is_paired
-
-
-def _write_summaries(
-    job: RunJob,
-    reference: Reference,
-    run_pass: RunPass,
-    alignments: Alignments,
-    draft: RunFolder,
-    threads: int,
-) -> tuple[RunQC, StrandQC]:
-    summarizer = run_pass.summarizer
-    strands = summarizer.finish(job.strandedness)
-    coverage = summarizer.write(draft, strands, threads)
-    table = junctions.junction_table(alignments.junctions, reference)
-    draft.write_junctions(table)
-    draft.write_star_junctions(
-        junctions.star_table(alignments.junctions, reference.catalog.contigs)
-    )
-    if run_pass.variants:
-        run_pass.variants.finish()
-        run_pass.variants.write(draft.variants, threads)
-    qc = RunQC(
-        reads=read_qc(run_pass.reads, run_pass.distinct_reads),
-        star=alignments.figures[0],
-        star_unpaired=alignments.figures[1] if len(alignments.figures) > 1 else None,
-        coverage=coverage,
-        fragment_lengths=summarizer.fragment_lengths.counts(),
-        records_per_contig=summarizer.records_per_contig(),
-        alignments=summarizer.scanner.alignments,
-        assigned=summarizer.read_counts.assigned(),
-        junctions=len(table),
-        junction_reads=table.unique_reads.sum() + table.multi_reads.sum(),
-    )
-    return qc, strands
-
-
-def _add_salmon(qc: RunQC, library: Library, index: Path, draft: RunFolder, threads: int) -> RunQC:
-    reads = library.batches(ReadTally())
-    report = salmon.quantify(
-        reads, mates=library.mates, index=index, folder=draft.salmon, threads=threads
-    )
-    figures = {
-        "salmon_fragments": report.fragments,
-        "salmon_fragment_length": report.mean_fragment_length,
-    }
-    return qc.model_copy(update=figures)
-
-
-def _warnings(qc: RunQC, strands: StrandQC) -> list[str]:
-    if qc.reads and not qc.reads.reads:
-        return ["the files hold no reads, so all counts are zero"]
-    if not qc.alignments:
-        return ["no read aligned, so all counts are zero. Is the reference of the right organism?"]
-    return [warning] if (warning := strand_warning(strands)) else []
+    return run_pass.write(source.stream(alignment))

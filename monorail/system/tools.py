@@ -1,4 +1,4 @@
-"""Finding the outside tools, and telling whether they will do."""
+"""Finding the outside tools, and checking their versions."""
 
 import os
 import re
@@ -49,11 +49,6 @@ class Installed:
     version: str
 
 
-# Conda gets the STAR that Debian 12 has: the tests' expected values for real reads come from it.
-STAR = Tool("STAR", "aligning reads", (2, 7, 9), "star=2.7.10b", "rna-star", need=Need.REQUIRED)
-HISAT2 = Tool("hisat2", "aligning in less memory (--aligner)", (2, 2), "hisat2", "hisat2")
-ALIGNER_TOOLS = {"star": STAR, "hisat2": HISAT2}
-SALMON = Tool("salmon", "transcript abundances (--salmon)", (1, 0), "salmon", "salmon")
 PREFETCH = Tool("prefetch", "runs that only SRA has", (2, 11), "sra-tools", "sra-toolkit")
 FASTERQ_DUMP = Tool("fasterq-dump", "reading .sra files", (2, 11), "sra-tools", "sra-toolkit")
 
@@ -79,13 +74,11 @@ MUNGE = _for_slow_tests("munged", "munge", "checking the Slurm profile")
 SLURM_CONTROLLER = _for_slow_tests("slurmctld", "slurmctld", "checking the Slurm profile")
 SLURM_NODE = _for_slow_tests("slurmd", "slurmd", "checking the Slurm profile")
 
-# A tool listed here is reported by `monorail doctor` and installed by `make test`.
+# `monorail doctor` reports these tools, and `make test` installs them. Aligners and run products
+# declare their own tools, which are treated in the same way.
 TOOLS = (
-    STAR,
-    SALMON,
     PREFETCH,
     FASTERQ_DUMP,
-    HISAT2,
     POSTGRES,
     CHROMIUM,
     MULTIQC,
@@ -109,18 +102,21 @@ TOOLS = (
 
 
 def own_tools_folder() -> Path:
-    """The conda environment in which `make` puts the tools that the machine lacks."""
+    """Return the conda environment in which `make` puts the tools that the machine lacks."""
     return Path(sys.prefix, "tools")
 
 
 def tool_environment() -> dict[str, str]:
-    """The environment for outside tools. Salmon would otherwise call home at every start."""
+    """Return the environment for outside tools. It turns off Salmon's online version check."""
     return {**os.environ, "SALMON_NO_VERSION_CHECK": "1"}
 
 
 @cache
 def require(tool: Tool) -> Installed:
-    """The first suitable copy of the tool: on PATH, or else among those that `make` set up."""
+    """Return the first copy of the tool that is recent enough, or raise ToolError.
+
+    PATH is searched first, and then the tools that `make` has installed.
+    """
     problem = "was not found on PATH"
     hidden = sorted(SYSTEM_ROOT.glob(tool.hidden_in), reverse=True) if tool.hidden_in else []
     for folder in [*os.get_exec_path(), *map(str, [own_tools_folder() / "bin", *hidden])]:
@@ -141,13 +137,6 @@ def find(tool: Tool) -> Installed | None:
         return None
 
 
-def require_an_aligner() -> Tool:
-    """STAR, unless HISAT2 alone is there."""
-    tool = HISAT2 if not find(STAR) and find(HISAT2) else STAR
-    require(tool)
-    return tool
-
-
 def _version(path: str, tool: Tool) -> str:
     try:
         reply = subprocess.run(
@@ -161,7 +150,7 @@ def _version(path: str, tool: Tool) -> str:
         )
     except (OSError, subprocess.TimeoutExpired):
         return ""
-    if not 0 <= reply.returncode < 126:  # It did not start; any number is a missing library's.
+    if not 0 <= reply.returncode < 126:  # It did not start, so its output names no version.
         return ""
     match = re.search(r"\d+(\.\d+)+[a-z]?", reply.stdout + reply.stderr)
     return match.group() if match else ""

@@ -18,15 +18,15 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from monorail.aligners.shared_genome import SharedGenome
+from monorail.aligners.registry import ALIGNERS
+from monorail.aligners.shared_index import SharedIndex
 from monorail.errors import MonorailError
 from monorail.reference.folder import Reference
 from monorail.sources.credentials import with_secrets
 from monorail.sources.fetch import FetchFolder
 from monorail.store.manifests import build_validators
 from monorail.store.output_tree import OutputTree
-from monorail.summarize.job import RunOptions
-from monorail.system import tools
+from monorail.summarize.options import RunOptions
 from monorail.workflow.batches import Batch
 from monorail.workflow.link import Event
 from monorail.workflow.plan import FETCH_LOG, FETCH_RECEIPT, RUN_LOG
@@ -69,9 +69,9 @@ class BatchJob:
         tasks = [task for task in undone if task not in lacking]
         if not tasks:
             return lacking
-        with SharedGenome() as genome:
-            if self.reference.can_share_index and any(map(needs_aligner, tasks)):
-                self.reference.index_is_shared = genome.hold(self.reference.star_index)
+        with SharedIndex() as genome:
+            if ALIGNERS[self.reference.aligner].shares_index and any(map(needs_aligner, tasks)):
+                self.reference.index_is_shared = genome.hold(self.reference)
                 if not self.reference.index_is_shared:
                     at_once = 1  # The job has the memory for one index.
             self._warm_up()
@@ -91,13 +91,10 @@ class BatchJob:
         return self.out.root / pattern.format(study=task.study, run=task.name)
 
     def _warm_up(self) -> None:
-        from monorail.summarize.summarizer import prepare
+        from monorail.summarize.run import prepare
 
-        import_module("monorail.summarize.run")
-        if self.options.salmon:
-            tools.find(tools.SALMON)
         build_validators()
-        prepare(self.reference.catalog)
+        prepare(self.reference, self.options)
         gc.freeze()  # A child's collector would otherwise touch, and so copy, every page.
 
     def _fork_each(

@@ -1,7 +1,6 @@
 """What the rules for batches of small runs ask of Python."""
 
 import json
-from dataclasses import asdict
 from typing import Any
 
 from monorail.workflow import resources as sizing
@@ -33,7 +32,7 @@ class BatchRules:
             str(plan.batch(wildcards.study, wildcards.batch).path),
             f"--reference={plan.reference.path}",
             f"--out={plan.out.root}",
-            f"--options={json.dumps(asdict(plan.options))}",
+            f"--options={json.dumps(plan.options.as_config())}",
             *self._rules.signing_arguments(self._tasks(wildcards)),
         ]
 
@@ -71,5 +70,5 @@ class BatchRules:
         return sizing.batch_minutes(reference, self._sizes_mb(wildcards), threads, attempt)
 
     def disk_mb(self, wildcards: Any, attempt: int) -> int:
-        keep_bam = self._rules.plan.options.keep_bam
-        return sizing.run_disk_mb(sum(self._sizes_mb(wildcards)), keep_bam, attempt)
+        options = self._rules.plan.options
+        return sizing.run_disk_mb(sum(self._sizes_mb(wildcards)), options, attempt)

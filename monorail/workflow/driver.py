@@ -13,7 +13,7 @@ from monorail.sources.settings import Settings
 from monorail.sources.sheet import SheetRun, report_missing_files
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import DEFAULT_SOURCE
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.system.parallel import available_cores
 from monorail.workflow.launcher import Launcher
 from monorail.workflow.left_out import report_left_out

@@ -18,15 +18,14 @@ from monorail import __version__
 from monorail.errors import InputError
 from monorail.reference.folder import Reference
 from monorail.sources.fetch import FetchFolder
-from monorail.store.aligners import refuse_other_aligner
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
-from monorail.store.run_folder import RunFolder
+from monorail.store.run_folder import RunFolder, refuse_other_aligner
 from monorail.store.study_notes import read_notes, record_study
 from monorail.studies.recount3.publish import receipt_path
 from monorail.studies.recount3.rail_ids import assign_rail_ids
 from monorail.studies.report.memory import Failure
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.system.atomic import locked, write_if_changed
 from monorail.workflow.batches import Batch, divide
 from monorail.workflow.task import Run, is_done, write_tasks

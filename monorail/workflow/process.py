@@ -8,7 +8,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from monorail.workflow.link import STOP_GRACE_SECONDS, Event
@@ -105,7 +105,7 @@ def _write_config(plan: Plan, sheets: Sequence[Path], budget: Budget, link_descr
         "reference": str(plan.reference.path.resolve()),
         "out": str(plan.out.root),
         "source": plan.source,
-        "options": asdict(plan.options),
+        "options": plan.options.as_config(),
         "threads": {"align": budget.threads_per_run},
         "driver_link": link_descriptor,
     }

@@ -7,10 +7,11 @@ from math import ceil
 from pathlib import Path
 from typing import Self
 
-from monorail.aligners.shared_genome import can_share
+from monorail.aligners.registry import ALIGNERS
+from monorail.aligners.shared_index import can_share
 from monorail.reference.folder import Reference
 from monorail.sources.run_source import RunSource, SourceFile
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.system.capacity import available_memory
 from monorail.workflow.task import Run
 
@@ -28,19 +29,19 @@ _UNKNOWN_BYTES = 10 * 10**9
 
 def index_mb(reference: Reference) -> int:
     """Of an index that the runs of a job or a machine can have in common."""
-    return reference.index_bytes // 10**6 if reference.can_share_index else 0
+    return reference.index_bytes // 10**6 if ALIGNERS[reference.aligner].shares_index else 0
 
 
 def own_index_mb(reference: Reference) -> int:
     """Of an index that each run loads for itself."""
-    return 0 if reference.can_share_index else reference.index_bytes // 10**6
+    return 0 if ALIGNERS[reference.aligner].shares_index else reference.index_bytes // 10**6
 
 
 def working_mb(
     options: RunOptions, reads_mb: int, attempt: int = 1, *, is_batched: bool = False
 ) -> int:
     """A run's memory besides the index. The table of repeats is no larger than the reads."""
-    is_light = is_batched and not (options.keep_bam or options.salmon)
+    is_light = is_batched and not any(product.is_heavy for product in options.products)
     table_mb = min(options.collapse_mb, reads_mb) * options.collapses
     return (_BATCHED_MEMORY_MB if is_light else WORKING_MEMORY_MB) * attempt**2 + table_mb
 
@@ -72,9 +73,9 @@ def batch_minutes(reference: Reference, sizes_mb: Sequence[int], threads: int, a
     return run_minutes(reference, sum(sizes_mb), threads, attempt) + starting * attempt**2
 
 
-def run_disk_mb(reads_mb: int, keep_bam: bool, attempt: int) -> int:
-    """An unsorted BAM and the sort's own files each take about as much as the reads."""
-    return (1_000 + reads_mb * (4 if keep_bam else 1)) * attempt
+def run_disk_mb(reads_mb: int, options: RunOptions, attempt: int) -> int:
+    per_read_mb = 1 + sum(product.disk_per_read_mb for product in options.products)
+    return (1_000 + reads_mb * per_read_mb) * attempt
 
 
 def insertion_mb(reference: Reference, attempt: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from monorail.aligners.shared_genome import SharedGenome
+from monorail.aligners.shared_index import SharedIndex
 from monorail.errors import InputError, MonorailError
 from monorail.reference.folder import Reference
 from monorail.sources.credentials import export_key_files
@@ -18,7 +18,7 @@ from monorail.sources.inputs import gather_runs
 from monorail.sources.settings import Settings
 from monorail.store.output_tree import OutputTree
 from monorail.studies.second_pass.junctions import SOURCE_SUFFIX, reference_path
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.workflow import resources as sizing
 from monorail.workflow.batches import BATCH_RUNS
 from monorail.workflow.left_out import report_left_out
@@ -72,7 +72,7 @@ class Rules:
             self.out, self._reference = first_pass.second_pass.root, reference_path(first_pass)
             self._source += SOURCE_SUFFIX
         self._config, self._workflow = config, workflow
-        self._genome, self._genome_is_held = SharedGenome(), False
+        self._genome, self._genome_is_held = SharedIndex(), False
         self._is_main_process = is_main_process
         self._held = ExitStack()
         self._link: DriverLink | None = None
@@ -81,7 +81,7 @@ class Rules:
     def plan(self) -> Plan:
         """Made when Snakemake first works out jobs, so that `--lint` needs no data."""
         with _as_workflow_error():
-            options = RunOptions(**self._config["options"])
+            options = RunOptions.from_config(self._config["options"])
             if self._is_second_pass and not self._reference.exists():
                 raise InputError("There is no second-pass index. First use cohort_step=index.")
             reference = Reference.open(self._reference, options.aligner)
@@ -226,7 +226,7 @@ class Rules:
 
     def run_disk_mb(self, wildcards: Any, attempt: int) -> int:
         reads_mb = sizing.input_mb(self.plan.runs[wildcards.study, wildcards.run].source)
-        return sizing.run_disk_mb(reads_mb, self.plan.options.keep_bam, attempt)
+        return sizing.run_disk_mb(reads_mb, self.plan.options, attempt)
 
     def cohort_arguments(self, wildcards: Any) -> list[str]:
         given = self._config.get("cohort_junctions")
@@ -275,12 +275,10 @@ class Rules:
 
     def _hold_genome(self, scheduler: Any) -> None:
         """Keep the index loaded from job to job, if they use this machine and this STAR."""
-        if not self.plan.reference.can_share_index:
-            return
         jobs = self._units_of(filter(needs_aligner, self.plan.pending))
         is_deployed = self._workflow.deployment_settings.deployment_method
         if len(jobs) > 1 and self.is_on_one_machine and not is_deployed:
-            self._genome_is_held = self._genome.hold(self.plan.reference.star_index)
+            self._genome_is_held = self._genome.hold(self.plan.reference)
         if self._genome_is_held and (limit_mb := self.memory.limit_mb):
             scheduler.resources["mem_mb"] = self.memory.room_mb(limit_mb)
 

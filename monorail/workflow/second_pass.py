@@ -4,9 +4,9 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
+from monorail.aligners.with_junctions import JunctionReference
 from monorail.errors import MonorailError
 from monorail.reference.folder import Reference
-from monorail.reference.with_junctions import JunctionReference
 from monorail.store.study_notes import require_source_name, selected_runs
 from monorail.studies.second_pass.junction_list import read_junction_list
 from monorail.studies.second_pass.junctions import (

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from monorail.aligners.registry import ALIGNERS
 from monorail.errors import InputError
 from monorail.reference.folder import Reference
 from monorail.sources.fetch import FetchFolder
@@ -15,7 +16,8 @@ from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import InputFile, RunFolder
 from monorail.store.run_reads import RunReads, Strandedness
 from monorail.store.study_notes import read_notes, record_study
-from monorail.summarize.job import RunJob, RunOptions, local_input
+from monorail.summarize.job import RunJob, local_input
+from monorail.summarize.options import RunOptions
 from monorail.system import tools
 
 
@@ -115,9 +117,9 @@ def run_task(
 
 def require_tools(runs: Sequence[Run], reference: Reference, options: RunOptions) -> None:
     if any(map(needs_aligner, runs)):
-        tools.require(tools.ALIGNER_TOOLS[reference.aligner])
-    if options.salmon:
-        tools.require(tools.SALMON)
+        ALIGNERS[reference.aligner].require()
+    for tool in options.tools:
+        tools.require(tool)
 
 
 def look_up_source(

@@ -4,11 +4,10 @@ import json
 import re
 import subprocess
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from monorail.errors import InputError
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.system.atomic import write_if_changed
 from monorail.workflow.process import snakefile
 
@@ -50,7 +49,7 @@ def make_working_folder(
     config = config.replace(
         "  - config/samples.tsv\n", "".join(f"  - {_quoted(x)}\n" for x in sheets)
     )
-    for name, value in {"source": source, **asdict(options)}.items():
+    for name, value in {"source": source, **options.as_config()}.items():
         config = _set(config, name, value)
     cores = [int(n) for n in re.findall(r"\d+", _ask_slurm("sinfo", "-h", "-o", "%c") or "")]
     for name, wanted in ("align", 8), ("aggregate", 4):

@@ -13,7 +13,7 @@ def test_an_interruption_just_after_the_start_ends_the_tool(tmp_path, monkeypatc
         raise KeyboardInterrupt
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", interrupted)
-    tool = PipedTool("sleep", tmp_path, tmp_path / "log")
+    tool = PipedTool("sleep", tmp_path)
     tool.capture("report")
     # Left alone, the tool would hold the captured pipe open and then leave this mark.
     command = ["sh", "-c", "sleep 20; touch survived"]

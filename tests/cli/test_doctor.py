@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from monorail.system.tools import TOOLS, Need
+from monorail.cli.doctor import all_tools
+from monorail.system.tools import Need
 from tests.support.stand_ins import Machine
 
 
@@ -23,12 +24,16 @@ def assert_found(tools, report):
 
 
 def test_this_machine_has_every_tool_that_make_test_installs(cli):
-    assert_found([tool for tool in TOOLS if tool.need != Need.SLOW_TESTS], cli("doctor").stdout)
+    assert_found(
+        [tool for tool in all_tools() if tool.need != Need.SLOW_TESTS], cli("doctor").stdout
+    )
 
 
 @pytest.mark.slow
 def test_this_machine_has_the_services_that_make_test_all_installs(cli):
-    assert_found([tool for tool in TOOLS if tool.need == Need.SLOW_TESTS], cli("doctor").stdout)
+    assert_found(
+        [tool for tool in all_tools() if tool.need == Need.SLOW_TESTS], cli("doctor").stdout
+    )
 
 
 def test_missing_extras_are_named_but_are_no_failure(machine, doctor):

@@ -12,7 +12,8 @@ from monorail.errors import InputError
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_reads import RunReads
 from monorail.summarize import place_counts
-from monorail.summarize.job import RunJob, RunOptions
+from monorail.summarize.job import RunJob
+from monorail.summarize.options import RunOptions
 from monorail.summarize.run import summarize_run
 from tests.support import oracles
 from tests.support.sequenced import write_sequenced_bam
@@ -134,7 +135,12 @@ def test_junctions_of_ordinary_pairs(bam, tmp_path):
 
 def test_real_star_output(airway, airway_reference, tmp_path):
     pair = tuple(sorted(airway.glob("SRR1039508_R?.fastq.gz")))
-    job = RunJob("s", "r", RunReads((pair,)), RunOptions(keep_bam=True, keep_variants=True))
+    job = RunJob(
+        "s",
+        "r",
+        RunReads((pair,)),
+        RunOptions.from_config({"keep_bam": True, "keep_variants": True}),
+    )
     folder = summarize_run(job, airway_reference, OutputTree(tmp_path / "out"), threads=2)
     found, expected = both(tmp_path, folder.bam, EVERYTHING)
     for name, lines in expected.files.items():

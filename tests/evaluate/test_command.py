@@ -11,7 +11,8 @@ from monorail.evaluate.command import evaluate_simulation
 from monorail.evaluate.publish import evaluate
 from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
-from monorail.summarize.job import RunJob, RunOptions
+from monorail.summarize.job import RunJob
+from monorail.summarize.options import RunOptions
 from monorail.summarize.run import summarize_run
 from tests.support.browser import running_chromium, watched_page
 from tests.support.scoring import naive_events, write_alignments
@@ -137,7 +138,11 @@ def test_an_output_folder_of_real_star(reference, tmp_path):
     drawn = simulate_study(tmp_path / "sim", reference=reference, runs=2, fragments=1_000)
     run, out = next(iter(drawn.runs)), OutputTree(tmp_path / "out")
     summarize_run(
-        RunJob(drawn.study, run, drawn.runs[run], options=RunOptions(keep_bam=True)), reference, out
+        RunJob(
+            drawn.study, run, drawn.runs[run], options=RunOptions.from_config({"keep_bam": True})
+        ),
+        reference,
+        out,
     )
     evaluation = evaluate_simulation(
         tmp_path / "sim", [f"star={out.root}"], tmp_path / "scores", runs=[run]

@@ -5,7 +5,7 @@ import lzma
 import pytest
 from xopen import xopen
 
-from monorail.aligners._repeats import DistinctReads
+from monorail.aligners._duplicates import DistinctReads
 from monorail.errors import InputError
 from monorail.formats._reads import ReadTally
 from monorail.formats.reads import is_interleaved, read_lane

@@ -17,7 +17,8 @@ from contextlib import redirect_stdout, suppress
 import numpy as np
 import pytest
 
-from monorail.aligners._repeats import DistinctReads, ReadTable
+from monorail.aligners._duplicates import DistinctReads, ReadTable
+from monorail.aligners.star._copies import TOTALS, CopyCounter
 from monorail.coverage.alignments import scan
 from monorail.coverage.options import ReadFilter, Reports, Request
 from monorail.coverage.outputs import Outputs
@@ -34,7 +35,6 @@ from monorail.formats.intervals import Contigs, Intervals
 from monorail.formats.reads import read_lane
 from monorail.formats.steps import STEP
 from monorail.reference.build_catalog import build_catalog
-from monorail.summarize._copies import TOTALS, CopyCounter
 from monorail.summarize.read_counts import ReadCounts
 from monorail.summarize.tracks import walk
 from tests.support import oracles

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+from monorail.aligners.build import build_reference
+from monorail.aligners.star.index import plan_index
 from monorail.errors import InputError, MonorailError
 from monorail.formats.intervals import Contigs
-from monorail.reference.build import build_reference
 from monorail.reference.folder import Reference
-from monorail.reference.star_index import plan_index
 from tests.support.genomes import exon, fasta, random_bases, saved
 
 GENOME = {"chr1": random_bases(3000, 1), "chr2": random_bases(500, 2)}
@@ -55,12 +55,10 @@ def align(reference, read, folder):
         "--genomeDir",
         ".",
         "--readFilesIn",
-        os.path.relpath(folder / "read.fa", reference.star_index),
+        os.path.relpath(folder / "read.fa", reference.index),
     ]
     star += ["--outStd", "SAM", "--outFileNamePrefix", f"{folder}/"]
-    reply = subprocess.run(
-        star, cwd=reference.star_index, check=True, capture_output=True, text=True
-    )
+    reply = subprocess.run(star, cwd=reference.index, check=True, capture_output=True, text=True)
     fields = reply.stdout.splitlines()[-1].split("\t")
     return fields[2], int(fields[3]), fields[5]
 
@@ -77,7 +75,7 @@ def test_a_transgene_joins_the_genome_and_the_annotation(home, tmp_path):
     assert reference.catalog.organism == "human"
     assert reference.catalog.annotation("A").gene_ids == ["A", "GFP"]
     assert reference.catalog.contigs.names == ("chr1", "chr2", "GFP")
-    assert (reference.star_index / "chrName.txt").read_text().split() == ["chr1", "chr2", "GFP"]
+    assert (reference.index / "chrName.txt").read_text().split() == ["chr1", "chr2", "GFP"]
     assert reference.sequence(2, 50, 150).decode() == gfp[50:150]
     assert align(reference, gfp[50:150], tmp_path) == ("GFP", 51, "100M")
 
@@ -112,24 +110,24 @@ def test_repeating_does_no_work(home, monkeypatch):
     before = identity(first.manifest_path)
     saved(home / "other.gz", gzip.compress(fasta(GENOME).lower().encode()))
     assert build(home, "other.gz").fingerprint == first.fingerprint
-    monkeypatch.delattr("monorail.reference.build._fill")
+    monkeypatch.delattr("monorail.aligners.build._fill")
     assert build(home, "other.gz").fingerprint == first.fingerprint
     assert identity(first.manifest_path) == before
 
 
 def test_only_a_changed_genome_is_indexed_again(home):
     first = build(home)
-    index = identity(first.star_index / "SA")
+    index = identity(first.index / "SA")
     saved(home / "ref" / "notes.txt", "mine")
     saved(home / "genes.gtf", exon(1, 50))
     second, third = build(home), build(home, organism="fly")
     assert third.catalog.annotation("A").gene_lengths.tolist() == [50]
-    assert identity(third.star_index / "SA") == index
+    assert identity(third.index / "SA") == index
     assert third.genome_fingerprint == first.genome_fingerprint
 
     saved(home / "genome.fa", fasta({**GENOME, "chr2": random_bases(500, 9)}))
     fourth = build(home)
-    assert identity(fourth.star_index / "SA") != index
+    assert identity(fourth.index / "SA") != index
     assert len({each.fingerprint for each in (first, second, third, fourth)}) == 4
     assert (home / "ref" / "notes.txt").read_text() == "mine"
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from monorail.system.tools import TOOLS
+from monorail.cli.doctor import all_tools
 from tests.support.stand_ins import Machine
 
 
@@ -78,7 +78,7 @@ def test_apt_follows_a_failed_conda_with_sudo_unless_root(machine, install, user
 
 def test_a_tool_that_is_still_missing_fails_the_set_up(machine, install):
     result, calls = install("--all", "--slow")
-    assert calls[-1].endswith(" ".join(tool.apt_package for tool in TOOLS))
+    assert calls[-1].endswith(" ".join(tool.apt_package for tool in all_tools()))
     assert result.returncode == 1
     assert "error: salmon was not found" in result.stderr
 

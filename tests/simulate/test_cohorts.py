@@ -9,7 +9,7 @@ import numpy as np
 import pysam
 import pytest
 
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
 from monorail.simulate.settings import COHORT
 from monorail.simulate.study import simulate_study
 from tests.support.simulations import (

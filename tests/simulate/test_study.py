@@ -9,8 +9,8 @@ import pandas as pd
 import pysam
 import pytest
 
+from monorail.aligners.build import build_reference
 from monorail.errors import InputError
-from monorail.reference.build import build_reference
 from monorail.simulate.study import simulate_study
 from tests.support.simulations import (
     contents,
@@ -156,7 +156,7 @@ def test_star_and_featurecounts_recover_the_truth(tmp_path):
     star = [
         "STAR",
         "--genomeDir",
-        built.star_index,
+        built.index,
         "--readFilesIn",
         *study.runs["SIM001_01"].files,
     ]

@@ -51,7 +51,7 @@ def case(request, tmp_path_factory):
         ).runs.values()
     ours = summarize_run(RunJob("s", "r", reads), reference, OutputTree(folder), threads=2)
     star = [
-        oracles.star(reference.star_index, files, folder / f"star{number}")
+        oracles.star(reference.index, files, folder / f"star{number}")
         for number, files in enumerate(filter(None, [*reads.pairs, reads.singles]))
     ]
     prefix = folder / "megadepth"

@@ -32,7 +32,7 @@ def expected(reads, reference, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def star(reads, reference, tmp_path_factory):
-    return oracles.star(reference.star_index, reads.files, tmp_path_factory.mktemp("star") / "out")
+    return oracles.star(reference.index, reads.files, tmp_path_factory.mktemp("star") / "out")
 
 
 def summarize(reads, reference, folder):

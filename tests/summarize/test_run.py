@@ -18,7 +18,8 @@ import pytest
 from monorail.errors import InputError
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_reads import RunReads
-from monorail.summarize.job import RunJob, RunOptions
+from monorail.summarize.job import RunJob
+from monorail.summarize.options import RunOptions
 from monorail.summarize.run import summarize_run
 from tests.support import oracles
 
@@ -91,9 +92,9 @@ def test_a_finished_run_is_redone_only_when_its_input_changes(job, reference, ou
 
 
 def test_the_kept_bam_is_stars_sorted_and_indexed(job, reference, out, tmp_path):
-    job = dataclasses.replace(job, options=RunOptions(keep_bam=True))
+    job = dataclasses.replace(job, options=RunOptions.from_config({"keep_bam": True}))
     bam = summarize_run(job, reference, out, threads=2).bam
-    expected = oracles.star(reference.star_index, job.reads.files, tmp_path / "star") / "sorted.bam"
+    expected = oracles.star(reference.index, job.reads.files, tmp_path / "star") / "sorted.bam"
     for contig in reference.catalog.contigs.names:
         ours, theirs = (oracles.run("samtools", "view", each, contig) for each in (bam, expected))
         assert sorted(ours.splitlines()) == sorted(theirs.splitlines())
@@ -105,7 +106,7 @@ def test_no_bam_is_kept_unasked(finished):
 
 
 def test_salmon_agrees_with_the_gene_counts(job, reference, out):
-    job = dataclasses.replace(job, options=RunOptions(salmon=True))
+    job = dataclasses.replace(job, options=RunOptions.from_config({"salmon": True}))
     folder = summarize_run(job, reference, out)
     annotation = reference.catalog.annotation("G026")
     reads = pd.read_csv(folder.salmon / "quant.sf", sep="\t", index_col="Name")["NumReads"]
@@ -128,7 +129,9 @@ def test_a_run_with_nothing_aligned_has_zeros_and_a_warning(
         for _ in range(2)
     ]
     job = with_files(job, tmp_path, *(text.encode() for text in junk))
-    job = dataclasses.replace(job, options=RunOptions(keep_bam=True, salmon=True))
+    job = dataclasses.replace(
+        job, options=RunOptions.from_config({"keep_bam": True, "salmon": True})
+    )
     folder = summarize_run(job, reference, out)
     assert "all counts are zero" in folder.manifest.warnings[0]
     assert not folder.read_sums().any()

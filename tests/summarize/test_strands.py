@@ -5,7 +5,8 @@ import pytest
 
 from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
-from monorail.summarize.job import RunJob, RunOptions
+from monorail.summarize.job import RunJob
+from monorail.summarize.options import RunOptions
 from monorail.summarize.run import summarize_run
 from monorail.summarize.strands import judge_strands, strand_warning
 from tests.support import oracles
@@ -17,7 +18,7 @@ FIRST_READ_ON_MINUS = f"!({FIRST_READ_ON_PLUS})"
 
 def summarize(folder, reference, stated="auto", **settings):
     (reads,) = simulate_study(folder / "in", runs=1, fragments=3_000, **settings).runs.values()
-    job = RunJob("s", "r", reads, RunOptions(keep_bam=True), stated)
+    job = RunJob("s", "r", reads, RunOptions.from_config({"keep_bam": True}), stated)
     return job, summarize_run(job, reference, OutputTree(folder))
 
 
@@ -39,7 +40,7 @@ def test_a_stranded_run_is_recognised_and_split(tmp_path, reference, annotations
 
     flags = ["-s", 1 if library == "forward" else 2, *["-p", "--countReadPairs"] * paired]
     # Not the kept BAM: in a sorted file, featureCounts mixes up the mates of multi-mappers.
-    bam = oracles.star(reference.star_index, job.reads.files, tmp_path / "star") / "Aligned.out.bam"
+    bam = oracles.star(reference.index, job.reads.files, tmp_path / "star") / "Aligned.out.bam"
     annotation = reference.catalog.annotation("G026")
     for kind in oracles.FEATURE_COUNTS_FLAGS:
         expected, _ = oracles.feature_counts(bam, annotations["G026"], kind, *flags)

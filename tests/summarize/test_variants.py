@@ -13,7 +13,8 @@ from monorail.errors import InputError
 from monorail.formats.variants import read_variant_table
 from monorail.store.output_tree import OutputTree
 from monorail.summarize import place_counts
-from monorail.summarize.job import RunJob, RunOptions
+from monorail.summarize.job import RunJob
+from monorail.summarize.options import RunOptions
 from monorail.summarize.run import summarize_run
 from tests.support.side_by_side import megadepth
 
@@ -56,7 +57,7 @@ def test_the_table_is_megadepths_lines_with_mates_counted_once(folder, tmp_path)
 def test_the_bytes_do_not_depend_on_cores(folder, study, reference, tmp_path, monkeypatch):
     monkeypatch.setattr(place_counts, "BATCH_BYTES", 64)
     run, reads = next(iter(study.runs.items()))
-    job = RunJob(study.study, run, reads, RunOptions(keep_variants=True))
+    job = RunJob(study.study, run, reads, RunOptions.from_config({"keep_variants": True}))
     again = summarize_run(job, reference, OutputTree(tmp_path), threads=4)
     assert again.variants.read_bytes() == folder.variants.read_bytes()
     assert gzip.decompress(again.variants.read_bytes()).startswith(b"#contig\tposition\t")

@@ -1,6 +1,6 @@
 """HISAT2 run by hand, and a reference with its index alone."""
 
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
 from monorail.system.atomic import locked
 from tests.support.oracles import run
 

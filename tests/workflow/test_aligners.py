@@ -9,14 +9,15 @@ import psutil
 import pytest
 import yaml
 
+from monorail.aligners import build as building
+from monorail.aligners.hisat2 import HISAT2
 from monorail.errors import InputError, MonorailError, ToolError
 from monorail.grid.database import Database
 from monorail.grid.references import largest_indexes, local_reference, register_reference
-from monorail.reference import build as building
 from monorail.reference.folder import Reference
 from monorail.store.output_tree import OutputTree
 from monorail.studies.importer.command import _refuse_conflicts
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.system import tools
 from monorail.workflow import resources
 from tests.support.hisat2 import hisat2_reference
@@ -52,7 +53,7 @@ def out(cli, study, small, tmp_path_factory):
 
 
 def test_the_results_name_the_aligner(out, study):
-    version = tools.require(tools.HISAT2).version
+    version = tools.require(HISAT2).version
     manifests = [run.manifest for run in out.finished_runs(study.study)]
     assert [(each.tools["hisat2"], "STAR" in each.tools) for each in manifests] == [
         (version, False)
@@ -67,7 +68,7 @@ def test_a_reference_gains_an_index_and_keeps_its_fingerprints(both, reference, 
     assert Reference.open(both).fingerprint == reference.fingerprint != small.fingerprint
     other = Reference.open(both).for_aligner("hisat2")
     assert (other.fingerprint, other.index_bytes) == (small.fingerprint, small.index_bytes)
-    assert not small.star_index.exists()
+    assert not (small.path / "star").exists()
     with pytest.raises(InputError, match=r"no index for STAR.*--aligner star"):
         small.for_aligner("star")
 
@@ -78,7 +79,7 @@ def test_an_update_keeps_the_indexes_and_needs_no_aligner(
     def absent(tool):
         raise ToolError(f"{tool.command} was not found")
 
-    monkeypatch.setattr(building, "require", absent)
+    monkeypatch.setattr(tools, "require", absent)
     for name, source, indexes in ("a", both, ["star", "hisat2"]), ("b", small.path, ["hisat2"]):
         copy = shutil.copytree(source, tmp_path / name)
         updated = build(copy, annotations={"G026": annotations["G026"]})
@@ -91,7 +92,7 @@ def test_an_index_of_an_earlier_genome_does_not_stay(both, build, tmp_path, capl
     copy = shutil.copytree(both, tmp_path / "ref")
     updated = build(copy, "hisat2", extra_fastas=[tmp_path / "spike.fa"])
     assert list(updated.manifest.indexes) == ["hisat2"]
-    assert not updated.star_index.exists()
+    assert not (updated.path / "star").exists()
     assert "--aligner star" in caplog.text
 
 
@@ -149,5 +150,5 @@ def test_a_node_fetches_only_its_projects_index(both, small, tmp_path):
     assert largest_indexes(database) == {"hisat2": small.index_bytes}
     copy = Reference.open(local_reference(database, number, tmp_path), "hisat2")
     assert copy.fingerprint == small.fingerprint
-    assert not copy.star_index.exists()
+    assert not (copy.path / "star").exists()
     assert register_reference(database, str(both))[0] != number

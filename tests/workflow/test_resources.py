@@ -1,6 +1,6 @@
 import pytest
 
-from monorail.summarize.job import RunOptions
+from monorail.summarize.options import RunOptions
 from monorail.workflow.resources import Budget, JobMemory, working_mb
 
 
@@ -32,4 +32,4 @@ def test_an_index_that_is_held_is_counted_once():
     [({}, 50, 50), ({}, 9_000, 2_000), ({"collapse_mb": 0}, 50, 0), ({"keep_bam": True}, 50, 0)],
 )
 def test_the_table_of_repeats_is_counted(options, reads_mb, table_mb):
-    assert working_mb(RunOptions(**options), reads_mb) == 2_500 + table_mb
+    assert working_mb(RunOptions.from_config(options), reads_mb) == 2_500 + table_mb

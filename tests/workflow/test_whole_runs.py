@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
 from monorail.store.output_tree import OutputTree
 from monorail.workflow.process import snakefile
 from tests.support.services import isolate_index, star_segments

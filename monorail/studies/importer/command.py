@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from monorail.aligners.star.aligner import Star
 from monorail.errors import InputError, MonorailError
 from monorail.reference.folder import Reference
 from monorail.reference.placement import some_of
-from monorail.store.aligners import refuse_other_aligner
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
-from monorail.store.run_folder import RunFolder
+from monorail.store.run_folder import RunFolder, refuse_other_aligner
 from monorail.store.study_notes import read_notes, record_study, require_source_name
 from monorail.studies.importer.convert import Converter, inputs_of
 from monorail.studies.importer.samples import Sample, best_attempt, find_attempts
@@ -62,8 +62,8 @@ def import_runs(
         reference.catalog.annotation(counted_code)
     if out.root.exists() and not out.root.is_dir():
         raise InputError.at(out.root, "is a file", "Give a folder for the results")
-    if reference.aligner != "star":  # The original aligned with STAR. No index is needed here.
-        reference = Reference(reference.path, reference.manifest, "star")
+    # The original aligned with STAR. The reference need not have that index.
+    reference = Reference(reference.path, reference.manifest, Star.name)
     jobs = _plan(find_attempts(folders), sheet, study)
     _refuse_conflicts(jobs, reference, out)
     reference.catalog.copy_to(out.catalog(reference.fingerprint))
@@ -118,7 +118,7 @@ def _refuse_conflicts(jobs: Sequence[_Job], reference: Reference, out: OutputTre
     for study in out.studies():
         for folder in out.finished_runs(study):
             names += study, (label := f"{study}/{folder.path.name}")
-            refuse_other_aligner([folder], "star", "Import into another output folder")
+            refuse_other_aligner([folder], Star.name, "Import into another output folder")
             is_staying = label not in labels
             if is_staying and folder.manifest.reference_fingerprint != reference.fingerprint:
                 problem = f"was made with another reference than {reference.path}"

@@ -5,6 +5,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from monorail import __version__
+from monorail.aligners.junction_rows import format_rows, junction_table
+from monorail.aligners.star.aligner import CHIMERIC_JUNCTIONS, FINAL_LOG, Star
+from monorail.aligners.star.log import qc_fields
+from monorail.aligners.star.saved_log import AlignLog, read_align_log
 from monorail.formats.compression import open_decompressed
 from monorail.formats.intervals import Contigs
 from monorail.reference.folder import Reference
@@ -15,7 +19,6 @@ from monorail.store.run_qc import ORIGINAL_ANNOTATION, AssignmentQC, CoverageQC,
 from monorail.studies.importer import on_reference, tool_reports
 from monorail.studies.importer.on_reference import Coverage, CoverageSummer
 from monorail.studies.importer.samples import REQUIRED, Sample
-from monorail.summarize import junctions
 from monorail.summarize.job import local_input
 from monorail.system.atomic import replacing_folder
 
@@ -50,7 +53,7 @@ class Converter:
     def convert(self, sample: Sample, study: str, folder: Path) -> list[str]:
         """Returns the run's warnings. A failure leaves an older folder as it is."""
         inputs, code = inputs_of(sample), self.counted_code(sample)
-        log = tool_reports.read_align_log(sample.files["align.log"])
+        log = read_align_log(sample.files["align.log"])
         with replacing_folder(folder) as path:
             draft = RunFolder(path)
             tracks = self._write_coverage(sample, draft)
@@ -70,7 +73,7 @@ class Converter:
                 strands=StrandQC.unknown(),
                 inputs=inputs,
                 parameters={},
-                tools={"monorail": __version__, "STAR": log.star_version},
+                tools={"monorail": __version__, Star.title: log.version},
                 warnings=warnings,
                 files=draft.checksums(),
                 imported=Provenance(
@@ -95,10 +98,10 @@ class Converter:
     def _write_junctions(self, sample: Sample, theirs: Contigs, draft: RunFolder) -> Junctions:
         path, ours = sample.files["sjout"], self._reference.catalog.contigs
         rows = on_reference.read_junction_rows(path, theirs, ours)
-        table = junctions.junction_table(rows, self._reference)
+        table = junction_table(rows, self._reference)
         on_reference.require_same_motifs(path, rows, table.motif)
         draft.write_junctions(table)
-        draft.write_star_junctions(junctions.star_table(rows, ours))
+        draft.write_junction_text(format_rows(rows, ours))
         return table
 
     def _write_counts(
@@ -136,7 +139,7 @@ class Converter:
 
 def _qc(
     sample: Sample,
-    log: tool_reports.AlignLog,
+    log: AlignLog,
     tracks: dict[str, Coverage],
     table: Junctions,
     code: str | None,
@@ -153,8 +156,7 @@ def _qc(
         assigned[code or ORIGINAL_ANNOTATION] = AssignmentQC(**figures)
     return RunQC(
         reads=tool_reports.read_fastq_check(reads) if reads else None,
-        star=log.figures[0],
-        star_unpaired=log.figures[1] if len(log.figures) > 1 else None,
+        **qc_fields(log.metrics),
         coverage=CoverageQC(
             auc_all=tracks["all"].auc,
             auc_unique=tracks["unique"].auc,
@@ -171,9 +173,9 @@ def _qc(
     )
 
 
-def _write_reports(sample: Sample, log: tool_reports.AlignLog, draft: RunFolder) -> None:
-    chimeras = None
+def _write_reports(sample: Sample, log: AlignLog, draft: RunFolder) -> None:
+    logs = {FINAL_LOG: log.final_logs}
     if path := sample.optional(_CHIMERAS):
         with open_decompressed(path) as file:
-            chimeras = junctions.chimeric_table([file.read()])
-    draft.write_star_reports(chimeric_junctions=chimeras, final_logs=log.final_logs)
+            logs[CHIMERIC_JUNCTIONS] = [file.read()]
+    Star().write_logs(draft, logs)

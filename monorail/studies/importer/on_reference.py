@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.aligners.junction_rows import parse_rows
 from monorail.errors import InputError
 from monorail.formats.bigwig.reader import BigWig
 from monorail.formats.intervals import Contigs, Intervals
@@ -14,7 +15,6 @@ from monorail.reference.annotation import Annotation
 from monorail.reference.catalog import Catalog
 from monorail.reference.placement import respell, some_of
 from monorail.studies.importer.tool_reports import count, parsed_rows
-from monorail.summarize.junctions import merge_star_tables
 from monorail.summarize.regions import RegionIndex, RegionValues
 from monorail.summarize.tracks import walk
 
@@ -87,7 +87,7 @@ def read_junction_rows(path: Path, theirs: Contigs, ours: Contigs) -> NDArray[np
         return "\t".join([ours.names[numbers[contig]], *cells[1:]]) if contig in numbers else ""
 
     lines = parsed_rows(path, "a row of SJ.out.tab, on one of the bigWig's contigs", respelled)
-    return merge_star_tables(["\n".join(lines).encode()], ours)
+    return parse_rows("\n".join(lines).encode(), ours)
 
 
 def require_same_motifs(path: Path, rows: NDArray[np.int64], motifs: NDArray[np.bytes_]) -> None:

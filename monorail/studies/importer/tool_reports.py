@@ -1,4 +1,4 @@
-"""Reading what STAR, seqtk, Megadepth, samtools and featureCounts reported on a sample."""
+"""Reading what seqtk, Megadepth, samtools and featureCounts reported on a sample."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -8,25 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from monorail.aligners.star import StarReport
 from monorail.errors import InputError
 from monorail.formats.text import read_lines
 from monorail.store.run_qc import ReadQC
 
 Row = TypeVar("Row")
-
-_LOG_START = "Started job on |"
-_NEEDED_FIGURES = (
-    "Number of input reads",
-    "Uniquely mapped reads number",
-    "Average mapped length",
-    "Number of reads mapped to multiple loci",
-    "% of reads unmapped: other",  # The last in every version, but for those of chimeras.
-)
-_FIGURE = re.compile(r"-?nan|inf|\d+(\.\d+)?")
-_READ_FILES = re.compile(r"--readFilesIn\s+(.+?)(?=\s+--|\s*$)")
-_STAR_VERSION = re.compile(r"STAR version=(?:STAR_)?(\S+)")
-_LAYOUTS = {1: "single", 2: "paired"}
 
 
 def parsed_rows(path: Path, what: str, parse: Callable[[list[str]], Row]) -> Iterator[Row]:
@@ -44,50 +30,6 @@ def count(cell: str) -> int:
     if not 0 <= (value := int(cell)) < 1 << 62:
         raise ValueError(cell)
     return value
-
-
-@dataclass(frozen=True)
-class AlignLog:
-    """STAR's Log.out and Log.final.out, twice over if a paired run had unpaired reads too."""
-
-    final_logs: list[bytes]
-    figures: list[dict[str, str]]
-    layout: str
-    star_version: str
-
-
-def read_align_log(path: Path) -> AlignLog:
-    blocks: list[list[str]] = []
-    layout = version = None
-    is_inside = False
-    for _, line in read_lines(path):
-        if _LOG_START in line:
-            blocks.append([])
-            is_inside = True
-        elif line.strip() and "|\t" not in line and not line.endswith("READS:"):
-            is_inside = False
-        if is_inside:
-            blocks[-1].append(line + "\n")
-        elif not layout and (match := _READ_FILES.search(line)):
-            layout = _LAYOUTS.get(len(match[1].split()))
-        elif not version and (match := _STAR_VERSION.match(line)):
-            version = match[1]
-    logs = ["".join(lines).encode() for lines in blocks]
-    figures = [StarReport(log, b"", b"").figures for log in logs]
-    if not figures or not all(map(_is_whole, figures)):
-        problem = "does not hold all of STAR's final figures, so the alignment may have failed"
-        raise InputError.at(path, problem, "Restore the file, or use `monorail run`")
-    if len(figures) > (1 if layout == "single" else 2) or figures[1:] == figures[:1]:
-        problem = f"holds the figures of {len(figures)} tries at aligning"
-        raise InputError.at(path, problem, "Import a copy in which the log has only the last")
-    return AlignLog(logs, figures, layout or "unknown", version or "unknown")
-
-
-def _is_whole(figures: dict[str, str]) -> bool:
-    return all(label in figures for label in _NEEDED_FIGURES) and all(
-        value.isdecimal() if "number" in label.lower() else _FIGURE.fullmatch(value)
-        for label, value in figures.items()
-    )
 
 
 @dataclass

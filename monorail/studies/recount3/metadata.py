@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from monorail.formats.recount3_files import join_attributes, split_attributes, write_table
-from monorail.store.aligners import aligner_of
+from monorail.store.aligners import names_an_aligner
 from monorail.store.recount3_paths import StudyPaths, source_home
 from monorail.studies.recount3.plan import PlannedRun, StudyPlan
 from monorail.studies.recount3.qc_tables import MISSING, Row, input_reads, qc_row, read_qc_row
@@ -83,8 +83,8 @@ def write_metadata(paths: StudyPaths, plan: StudyPlan, code: str) -> None:
 
 
 def _aligner(run: PlannedRun) -> Row:
-    """The columns are named for STAR, so a tree that is not STAR's says whose figures they are."""
-    return {} if aligner_of(run.reference) == "star" else {"aligner": run.aligner or MISSING}
+    """Name the aligner unless it is recount3's own, after which the QC columns are named."""
+    return {"aligner": run.aligner or MISSING} if names_an_aligner(run.reference) else {}
 
 
 def _project_row(paths: StudyPaths, run: PlannedRun) -> Row:

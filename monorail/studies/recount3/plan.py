@@ -9,6 +9,7 @@ from datetime import datetime
 from functools import cached_property
 
 from monorail import __version__
+from monorail.aligners.registry import title_of
 from monorail.errors import InputError
 from monorail.reference.placement import some_of
 from monorail.store.aligners import aligner_of
@@ -104,7 +105,7 @@ def _plan_run(folder: RunFolder, metadata: Mapping[str, str]) -> PlannedRun:
         folder=folder,
         reference=manifest.reference_fingerprint,
         finished=manifest.finished,
-        aligner=manifest.aligner,
+        aligner=manifest.aligner and title_of(manifest.aligner),
         layout=manifest.layout,
         strands=manifest.strands,
         manifest_digest=digest,
@@ -120,7 +121,7 @@ def require_one_reference(out: OutputTree, users: Mapping[str, Sequence[str]]) -
     """Even separate studies must agree, since they share the tree's annotation files."""
     by_aligner = defaultdict[str, list[str]](list)
     for fingerprint, names in users.items():
-        by_aligner[aligner_of(fingerprint).upper()] += names
+        by_aligner[title_of(aligner_of(fingerprint))] += names
     if len(by_aligner) > 1:
         groups = "; ".join(f"{key} for {some_of(names)}" for key, names in by_aligner.items())
         raise InputError.at(

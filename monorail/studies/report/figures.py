@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from monorail.aligners.star.log import stored_metrics
 from monorail.formats.intervals import Contigs
 from monorail.store.run_qc import RunQC, StrandQC
 from monorail.studies.recount3.qc_tables import CONTIG_NAMES
@@ -48,15 +49,14 @@ FIGURES = {
 
 def measure(qc: RunQC, strands: StrandQC, contigs: Contigs) -> dict[str, float | None]:
     """A value for each of FIGURES."""
-    reads = _star_count(qc, "Number of input reads")
-    unique = _star_count(qc, "Uniquely mapped reads number")
-    multiple = _star_count(qc, "Number of reads mapped to multiple loci") or 0
+    libraries = stored_metrics(qc)
+    reads = sum(metrics.input_fragments for metrics in libraries) if libraries else None
     directed = strands.forward_fragments + strands.reverse_fragments
     bases = qc.reads.base_percent if qc.reads and qc.reads.bases else None
     values = {
         "reads": reads,
-        "mapped": None if unique is None else _percent(unique + multiple, reads),
-        "unique": _percent(unique, reads),
+        "mapped": _percent(sum(metrics.mapped_fragments for metrics in libraries), reads),
+        "unique": _percent(sum(metrics.unique_fragments for metrics in libraries), reads),
         "exonic": _percent(qc.coverage.annotated_auc_all, qc.coverage.auc_all),
         "intronic": _percent(qc.coverage.intron_sum, qc.coverage.auc_all),
         "junctions": qc.junctions,
@@ -92,11 +92,6 @@ def quality_curve(qc: RunQC) -> Curve | None:
         return None
     places = range(0, len(qualities), math.ceil(len(qualities) / _QUALITY_POINTS))
     return [place + 1 for place in places], [round(qualities[place], 1) for place in places]
-
-
-def _star_count(qc: RunQC, label: str) -> int | None:
-    counts = [int(log[label]) for log in (qc.star, qc.star_unpaired) if log and label in log]
-    return sum(counts) if counts else None
 
 
 def _contig_shares(records: Mapping[str, int], contigs: Contigs) -> dict[str, float | None]:

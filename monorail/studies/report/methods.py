@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
+from monorail.aligners.registry import title_of
 from monorail.studies.report.runs import Run
 
 
@@ -54,14 +55,14 @@ def paragraph(runs: Sequence[Run]) -> str:
             version
             for run in aligned
             for tool, version in run.manifest.tools.items()
-            if tool.upper() == aligner
+            if tool.lower() == aligner
         )
         passes = "in one pass"
         if junctions := aligned[0].manifest.parameters.get("cohort_junctions"):
             passes = f"in a second pass, given {junctions:,} junctions from a cohort's first,"
         sentences.append(
-            f"Reads{of_some(aligned)} were aligned to the {organisms} genome with {aligner} "
-            f"{versions}, {passes} and without an annotation."
+            f"Reads{of_some(aligned)} were aligned to the {organisms} genome with "
+            f"{title_of(aligner)} {versions}, {passes} and without an annotation."
         )
     if given := sum(run.manifest.aligner is None for run in own):
         sentences.append(f"{counted(given, 'run was', 'runs were')} given as alignments.")

@@ -15,9 +15,9 @@ def multiqc_files(runs: Sequence[Run]) -> dict[str, str]:
     """By path in OUT. MultiQC would call all of the runs' own STAR logs "logs", and keep one."""
     named = dict(zip(labels(runs), runs, strict=True))
     logs = {
-        f"{STAR_LOGS}/{label}.Log.final.out": _star_log(run.star)
+        f"{STAR_LOGS}/{label}.Log.final.out": run.multiqc_log
         for label, run in named.items()
-        if "% of reads unmapped: other" in run.star  # Only STAR itself can tell that.
+        if run.multiqc_log
     }
     return {"multiqc/monorail_mqc.json": _general_statistics(named), **logs} if runs else {}
 
@@ -46,11 +46,3 @@ def _general_statistics(runs: Mapping[str, Run]) -> str:
         },
     }
     return json.dumps(content, indent=1) + "\n"
-
-
-def _star_log(figures: Mapping[str, str]) -> str:
-    return "".join(
-        f"{label:>48} |\t{value}\n"
-        for label, value in figures.items()
-        if not label.startswith("Mapping speed")  # the one figure that differs between repeats
-    )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from monorail.aligners.star.log import multiqc_log
 from monorail.errors import InputError
 from monorail.reference.catalog import Catalog
 from monorail.store.output_tree import OutputTree
@@ -39,7 +40,7 @@ class Run:
     catalog: Catalog
     metadata: Mapping[str, str]
     figures: Mapping[str, float | None]
-    star: Mapping[str, str]
+    multiqc_log: str | None  # the aligner's log, if MultiQC can read it
     is_left_out: bool  # of the study's matrices
     is_detailed: bool
     fragment_curve: Curve | None
@@ -104,7 +105,7 @@ def read_runs(out: OutputTree, choice: Choice, damaged: dict[RunKey, str]) -> li
                 catalog=catalog,
                 metadata=notes.metadata.get(name, {}),
                 figures=figures,
-                star=qc.star,
+                multiqc_log=multiqc_log(qc),
                 is_left_out=name in left_out,
                 is_detailed=is_detailed,
                 fragment_curve=fragment_curve(qc) if is_detailed else None,

@@ -7,11 +7,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from monorail.aligners.registry import ALIGNERS
+from monorail.aligners.with_junctions import JunctionReference
 from monorail.errors import InputError
 from monorail.formats.columns_text import Coded, format_columns
 from monorail.formats.intervals import Contigs
 from monorail.reference.folder import Reference
-from monorail.reference.with_junctions import JunctionReference
 from monorail.store.manifests import VersionedRecord
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder
@@ -33,8 +34,11 @@ class Frozen(VersionedRecord):
 
 
 def require_first_reference(reference: Reference) -> None:
-    if reference.aligner != "star":
-        raise InputError("The second pass needs STAR. Leave out --cohort, or use --aligner star.")
+    if not ALIGNERS[reference.aligner].takes_junctions:
+        able = next(aligner for aligner in ALIGNERS.values() if aligner.takes_junctions)
+        raise InputError(
+            f"The second pass needs {able.title}. Leave out --cohort, or use --aligner {able.name}."
+        )
     if reference.manifest.cohort_junctions:
         raise InputError.at(
             reference.path,

@@ -11,7 +11,8 @@ from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import record_study
 from monorail.studies.recount3.tree import aggregate
-from monorail.summarize.job import RunJob, RunOptions
+from monorail.summarize.job import RunJob
+from monorail.summarize.options import RunOptions
 from monorail.summarize.run import summarize_run
 
 
@@ -49,7 +50,7 @@ def stranded(tmp_path_factory, reference):
     study = simulate_study(folder / "input", runs=2, fragments=3_000, strandedness="reverse")
     out = OutputTree(folder / "out")
     for (run, reads), strands in zip(study.runs.items(), ["auto", "unstranded"], strict=True):
-        job = RunJob(study.study, run, reads, RunOptions(salmon=True), strands)
+        job = RunJob(study.study, run, reads, RunOptions.from_config({"salmon": True}), strands)
         summarize_run(job, reference, out)
     aggregate(out)
     return study, out

@@ -12,7 +12,7 @@ from tests.support import oracles
 def make_original(folder, prefix, libraries, reference, gtf):
     """`libraries` holds the read files of each alignment: the pairs, then any unpaired reads."""
     work = folder / "work"
-    stars = [oracles.star(reference.star_index, x, work / str(n)) for n, x in enumerate(libraries)]
+    stars = [oracles.star(reference.index, x, work / str(n)) for n, x in enumerate(libraries)]
 
     def keep(kind, content):
         with xopen(folder / f"{prefix}.{kind}", "wb") as file:

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import monorail
-from monorail.reference.build import build_reference
+from monorail.aligners.build import build_reference
 from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
 from monorail.store.recount3_paths import StudyPaths
@@ -62,7 +62,7 @@ def full(cli, folder, reference):
 def bams(folder, reference):
     """Unsorted, since featureCounts pairs a sorted file's multi-mapping mates by guesswork."""
     folders = {
-        run: oracles.star(reference.star_index, mates(folder, run), folder / f"star_{run}")
+        run: oracles.star(reference.index, mates(folder, run), folder / f"star_{run}")
         for run in LIBRARIES
     }
     return {run: path / "Aligned.out.bam" for run, path in folders.items()}

@@ -1,0 +1,1 @@
+"""STAR: its index, its log, collapsing of duplicate reads, and shared memory."""

@@ -1,0 +1,1 @@
+"""The run products: what the single pass makes of each run. See interface.py."""
