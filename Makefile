@@ -27,14 +27,14 @@ lint: $(MADE)/dev
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
-	.venv/bin/snakefmt --check Snakefile rules
+	.venv/bin/snakefmt --check Snakefile rules examples
 	.venv/bin/snakemake --lint
 	.venv/bin/lint-imports
 
 format: $(MADE)/dev
 	.venv/bin/ruff check --select I --fix
 	.venv/bin/ruff format
-	.venv/bin/snakefmt Snakefile rules
+	.venv/bin/snakefmt Snakefile rules examples
 
 lock:
 	@bash scripts/make_venv.sh

@@ -1,14 +1,45 @@
-# Raw reads to a recount3 tree. docs/running.md says how to run this.
+# Raw reads to a recount3 tree. docs/workflow.md says how to run this, and how to add a rule.
+
+from monorail.workflow.targets import Targets
 
 
 include: "rules/common.smk"
-include: "rules/fetch.smk"
-include: "rules/summarize.smk"
-include: "rules/aggregate.smk"
-include: "rules/cohort.smk"
+include: "rules/sample.smk"
+include: "rules/batch.smk"
+include: "rules/study.smk"
+
+
+MONORAIL_WORKFLOW = Targets(INVOCATION, FOLDER)
+
+
+include: "rules/derived.smk"
+
+
+rule summarize:
+    """Make every run, without aggregation."""
+    input:
+        MONORAIL_WORKFLOW.runs(),
+
+
+rule studies:
+    """Make every run and study, without the index and the report."""
+    input:
+        MONORAIL_WORKFLOW.studies,
 
 
 rule all:
     default_target: True
     input:
-        RULES.final_target,
+        MONORAIL_WORKFLOW.everything,
+
+
+onstart:
+    MONORAIL_WORKFLOW.on_start()
+
+
+onsuccess:
+    MONORAIL_WORKFLOW.on_end()
+
+
+onerror:
+    MONORAIL_WORKFLOW.on_end(has_failed=True)

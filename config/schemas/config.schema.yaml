@@ -1,8 +1,10 @@
 $schema: "https://json-schema.org/draft/2020-12/schema"
-description: Settings of the workflow
+description: >-
+  Settings of the workflow. The keys of `options`, and those that ask for a stage or a derived
+  source, are added from their lists by monorail/workflow/config.py. Other keys are left for your
+  own rules, unless they look like a misspelling of one of these.
 type: object
 required: [sheets, reference]
-additionalProperties: false
 properties:
   sheets:
     description: Sample sheets and accessions, one or several
@@ -33,14 +35,6 @@ properties:
     type: integer
     minimum: 1
     default: 100
-  cohort_step:
-    description: After the first pass, index its junctions; then, in another command, align again
-    enum: [index, align, null]
-    default: null
-  cohort_junctions:
-    description: A list of junctions for the second pass, in place of the first pass's own
-    type: string
-    default: ""
   image:
     description: The container image, for `--sdm apptainer`
     type: string
@@ -50,12 +44,6 @@ properties:
     type: object
     default: {}
     additionalProperties: false
-    properties:
-      aligner: { enum: [star, hisat2, null], default: null }
-      keep_bam: { type: boolean, default: false }
-      keep_variants: { type: boolean, default: false }
-      collapse_mb: { type: integer, minimum: 0, maximum: 8000, default: 2000 }
-      salmon: { type: boolean, default: false }
   threads:
     description: Threads per job
     type: object

@@ -40,14 +40,17 @@ class JunctionReference:
         )
         self.fingerprint = fingerprint_for(base.aligner, self._folder_fingerprint)
 
+    def mend_links(self) -> None:
+        """Point the links at the base reference again, since that may have moved."""
+        if self.path.is_dir():
+            self._link(self.path)
+
     def is_built(self) -> bool:
-        """Return whether the folder is whole. Its links are repaired, in case `base` has moved."""
         if not (self.path / MANIFEST).is_file():
             return False
         manifest = ReferenceManifest.read(self.path / MANIFEST)
         if manifest.fingerprint != self._folder_fingerprint:
             return False
-        self._link(self.path)
         return not Reference(self.path, manifest).damaged_files()
 
     def build(self, threads: int) -> None:

@@ -56,13 +56,14 @@ def aggregate(
         require_selected(output, only_study)
         tree.renew_study(output, only_study, threads=threads, follow_up=update_added)
         return
-    from monorail.workflow.conclusion import aggregate_and_report
+    from monorail.studies.stage import Update
+    from monorail.studies.stages import finalize
 
     if sheet or every_run:
         from monorail.sources.selection import select_all, select_runs
 
         select_runs(output, sheet) if sheet else select_all(output)
-    result = aggregate_and_report(output, threads=threads)
+    result = finalize(output, Update(threads))
     if not result.runs and not result.removed:
         for study in output.studies():
             require_selected(output, study)

@@ -42,6 +42,7 @@ COMMANDS = {
     "simulate": "Simulate a study of two conditions, with its truth.",
     "evaluate": "Score any aligner's alignments against a simulation's truth.",
 }
+_UNLISTED = ("job",)  # Only the workflow calls these.
 
 
 class LazyCommands(TyperGroup):
@@ -57,7 +58,7 @@ class LazyCommands(TyperGroup):
         return list(COMMANDS)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in (*COMMANDS, *_UNLISTED):
             return None
         if self._is_listing:
             return TyperCommand(cmd_name, help=COMMANDS[cmd_name])

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monorail.cli.fetch import SignedIn
+from monorail.cli.fetch import Derive, SignedIn
 from monorail.errors import MonorailError
 
 app = typer.Typer(add_completion=False)
@@ -22,7 +22,7 @@ def batch(
     options: Annotated[str, typer.Option(help="The workflow's `options`, as JSON.")] = "{}",
     cores: Annotated[int, typer.Option(min=1)] = 1,
     at_once: Annotated[int, typer.Option(min=1, help="Runs side by side.")] = 1,
-    scratch: Annotated[Path | None, typer.Option(help="For passing files.")] = None,
+    scratch: Annotated[Path | None, typer.Option(help="For temporary files.")] = None,
     fetch: Annotated[bool, typer.Option("--fetch", help="Only download the reads.")] = False,
     fetched: Annotated[
         bool, typer.Option("--fetched", help="Leave out the runs that --fetch did not get.")
@@ -31,22 +31,18 @@ def batch(
         bool, typer.Option("--lenient/--strict", help="Exit with 0 even if some runs fail.")
     ] = False,
     signed_in: SignedIn = None,
+    derive: Derive = None,
 ) -> None:
     """Work through a batch of small runs. `monorail run` does this itself."""
     from monorail.reference.folder import Reference
     from monorail.store.output_tree import OutputTree
+    from monorail.studies.derived_sources import recipe_for
     from monorail.summarize.options import RunOptions
     from monorail.workflow.batch_job import BatchJob
-    from monorail.workflow.batches import Batch
 
     chosen = RunOptions.from_config(json.loads(options))
-    job = BatchJob(
-        Batch(runs),
-        Reference.open(reference, chosen.aligner),
-        OutputTree(out),
-        chosen,
-        signed_in or (),
-    )
+    recipe = recipe_for(OutputTree(out), Reference.open(reference, chosen.aligner), chosen, derive)
+    job = BatchJob(runs, recipe, signed_in or ())
     if fetch:
         failed = job.fetch()
     else:

@@ -43,7 +43,8 @@ def cohort(
     settings = CohortSettings(min_percent, min_reads, library_size, cutoff, annotation)
 
     from monorail.store.output_tree import OutputTree
-    from monorail.studies.cohort.study import cohort_folder, write_cohorts
+    from monorail.studies.cohort.record import cohort_folder
+    from monorail.studies.cohort.study import write_cohorts
     from monorail.system.parallel import available_cores
 
     output = OutputTree(out)

@@ -1,4 +1,4 @@
-"""`monorail fetch`: the workflow's step that gets one run's reads ahead of `monorail sample`."""
+"""`monorail fetch`: download one run's reads ahead of `monorail sample`."""
 
 import sys
 from pathlib import Path
@@ -11,7 +11,7 @@ from monorail.sources.run_source import RunSource
 
 app = typer.Typer(add_completion=False)
 
-_ACCESS, _PROGRAMS = "For controlled data", "For programs"
+_ACCESS, PROGRAMS = "For controlled data", "For programs"
 _SOURCE_HELP = "Where the reads are, as JSON, or - to read that from standard input."
 
 GdcToken = Annotated[
@@ -20,10 +20,14 @@ GdcToken = Annotated[
 DbgapKey = Annotated[
     Path | None, typer.Option(help="A dbGaP repository key (.ngc).", rich_help_panel=_ACCESS)
 ]
-SourceJson = Annotated[str | None, typer.Option(help=_SOURCE_HELP, rich_help_panel=_PROGRAMS)]
+SourceJson = Annotated[str | None, typer.Option(help=_SOURCE_HELP, rich_help_panel=PROGRAMS)]
 SignedIn = Annotated[
     list[Path] | None,
-    typer.Option(help="A sheet with the source's addresses in full.", rich_help_panel=_PROGRAMS),
+    typer.Option(help="A sheet with the source's addresses in full.", rich_help_panel=PROGRAMS),
+]
+Derive = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Work in this derived source of OUT.", hidden=True),
 ]
 
 
@@ -37,14 +41,13 @@ def fetch(
     gdc_token: GdcToken = None,
     dbgap_key: DbgapKey = None,
 ) -> None:
-    """Download one run's reads for a later `monorail sample`. `monorail run` does this itself."""
+    """Download one run's reads for a later `monorail sample`."""
     from monorail.sources.fetch import FetchFolder
     from monorail.store.output_tree import OutputTree
 
     export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
     source = parse_source(run_source, run, signed_in)
-    with FetchFolder(OutputTree(out), study, run).holding(source, keep=True) as reads:
-        print(*reads.files, sep="\n")
+    print(*FetchFolder(OutputTree(out), study, run).fetch_ahead(source).files, sep="\n")
 
 
 def parse_source(text: str, run: str, sheets: list[Path] | None) -> RunSource:

@@ -153,6 +153,9 @@ def work(
     ] = "native",
     container_args: Annotated[str, typer.Option(help="More arguments for its `run`.")] = "",
     shared_genome: Annotated[bool, typer.Option(help="Hold the index in shared memory.")] = True,
+    direct_below: Annotated[
+        int, typer.Option(min=0, metavar="MB", help="Make smaller runs without starting Snakemake.")
+    ] = 20,
     hourly_cost: Annotated[float, typer.Option(min=0, help="Of this node, for the dashboard.")] = 0,
     lease: Annotated[str, typer.Option(help="A silent runner loses its task after this.")] = "5m",
     backoff: Annotated[str, typer.Option(help="The wait before a second try.")] = "1m",
@@ -187,7 +190,8 @@ def work(
         lease_seconds=_seconds(lease, "--lease"),
         backoff_seconds=_seconds(backoff, "--backoff"),
     )
-    ending = NodeManager(settings, Workflow(container, tuple(shlex.split(container_args)))).run()
+    pipeline = Workflow(container, tuple(shlex.split(container_args)), direct_below)
+    ending = NodeManager(settings, pipeline).run()
     if ending in (Ending.DISK, Ending.FAILING, Ending.DATABASE):
         raise MonorailError(f"The node has stopped, as {ending}.")
     logger.info("The node has stopped, as %s.", ending)

@@ -118,17 +118,19 @@ def cohort(
     """Freeze a cohort's junctions and index them, as `monorail run --cohort` does itself."""
     from monorail.reference.folder import Reference
     from monorail.store.output_tree import OutputTree
-    from monorail.studies.second_pass.junctions import freeze_junctions
+    from monorail.studies.derived_source import Freeze
+    from monorail.studies.second_pass.source import REFERENCE, SecondPass
     from monorail.system.parallel import available_cores
 
     require_one_origin(junctions, renew_junctions)
     if not (tree := OutputTree(out.absolute())).state.is_dir():
         raise InputError.at(out, "is not an output folder", "Give the --out of monorail run")
-    opened = Reference.open(reference)
-    indexed = freeze_junctions(tree, opened, given=junctions, renew=renew_junctions)
-    if not indexed.is_built():
-        indexed.build(cores or available_cores())
-    print(indexed.path)
+    source, request = (
+        SecondPass(),
+        Freeze(tree, Reference.open(reference), junctions, renew_junctions),
+    )
+    source.freeze(request, cores or available_cores())
+    print(source.out(tree).root / REFERENCE)
 
 
 def require_one_origin(junctions: Path | None, renew: bool) -> None:

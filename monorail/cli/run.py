@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand
@@ -10,9 +10,15 @@ from typer.core import TyperCommand
 from monorail.cli.fetch import DbgapKey, GdcToken
 from monorail.cli.reference import GivenJunctions, RenewJunctions, require_one_origin
 from monorail.cli.run_options import with_run_options
+from monorail.cli.study_options import with_study_options
 from monorail.errors import InputError
 from monorail.sources.credentials import export_key_files
+from monorail.studies.derived_sources import DERIVED_SOURCES
+from monorail.studies.stages import STAGES
 from monorail.summarize.options import RunOptions
+
+if TYPE_CHECKING:
+    from monorail.workflow.outcome import WorkflowResult
 
 logger = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False)
@@ -29,6 +35,7 @@ class _WithSnakemakeArguments(TyperCommand):
 
 @app.command(cls=_WithSnakemakeArguments)
 @with_run_options
+@with_study_options
 def run(
     context: typer.Context,
     inputs: Annotated[
@@ -46,9 +53,7 @@ def run(
     source: Annotated[str, typer.Option(help="The recount3 data source's name.")] = "sra",
     *,
     options: RunOptions,
-    cohort: Annotated[
-        bool, typer.Option("--cohort", help="Then align again, with the junctions of all runs.")
-    ] = False,
+    study_options: frozenset[str],
     junctions: GivenJunctions = None,
     renew_junctions: RenewJunctions = False,
     include_all: Annotated[
@@ -63,10 +68,11 @@ def run(
     Repeat the command to resume. Arguments after `--` go to Snakemake, as in `-- --dry-run`.
     """
     from monorail.workflow.driver import run_workflow
-    from monorail.workflow.second_pass import CohortOptions
 
-    if (junctions or renew_junctions) and not cohort:
-        raise InputError("--junctions and --renew-junctions go with --cohort.")
+    derived = [source.option for source in DERIVED_SOURCES.values()]
+    if (junctions or renew_junctions) and study_options.isdisjoint(derived):
+        flags = " or ".join(f"--{option}" for option in derived)
+        raise InputError(f"--junctions and --renew-junctions go with {flags}.")
     require_one_origin(junctions, renew_junctions)
     export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
     result = run_workflow(
@@ -77,21 +83,35 @@ def run(
         source=source,
         options=options,
         include_all=include_all,
-        cohort=CohortOptions(junctions, renew_junctions) if cohort else None,
+        study_options=study_options,
+        junctions=junctions,
+        renew=renew_junctions,
         snakemake_arguments=context.meta["snakemake_arguments"],
     )
-    if result.dry_run:
-        return
-    if result.summarized or result.already_done:
-        logger.info("Runs: %d summarized, %d already done.", result.summarized, result.already_done)
-        print(f"Results are in {out}")
-        print(f"  {out / 'report.html'}  what needs attention, and QC")
-        print(f"  {out / 'recount3'}     matrices and metadata, for recount3 clients")
-        print(f"  {out / 'runs'}         each run's coverage, junctions and QC", flush=True)
-    if second := result.second_pass:
-        logger.info(
-            "Second pass: %d done, %d already done.", second.summarized, second.already_done
-        )
-        print(f"  {out / 'cohort'}       junctions, coverage and expressed regions across runs")
-        print(f"  {out / 'second-pass'}  the second pass, laid out in the same way", flush=True)
+    if result.folders and (result.folders[0].summarized or result.folders[0].already_done):
+        _print_guide(out, result, study_options)
     result.raise_if_failed()
+
+
+def _print_guide(out: Path, result: "WorkflowResult", study_options: frozenset[str]) -> None:
+    first, *derived = result.folders
+    logger.info("Runs: %d summarized, %d already done.", first.summarized, first.already_done)
+    places = {
+        "report.html": "what needs attention, and QC",
+        "recount3": "matrices and metadata, for recount3 clients",
+        "runs": "each run's coverage, junctions and QC",
+        **{s.name: s.contents for s in STAGES.values() if s.option in study_options},
+    }
+    for each in derived:
+        message = "%s: %d done, %d already done."
+        logger.info(
+            message,
+            each.title.removeprefix("the ").capitalize(),
+            each.summarized,
+            each.already_done,
+        )
+        places[each.out.root.name] = f"{each.title}, laid out in the same way"
+    print(f"Results are in {out}")
+    width = max(map(len, places))
+    for name, meaning in places.items():
+        print(f"  {out / name}{'':{width - len(name)}}  {meaning}", flush=True)

@@ -37,22 +37,30 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
             config["collapse_mb"] = 0
         command(**arguments, options=RunOptions.from_config(config))
 
+    return replace_parameter(with_flags, "options", _flags())
+
+
+def replace_parameter(
+    command: Callable[..., None], name: str, flags: list[inspect.Parameter]
+) -> Callable[..., None]:
+    """Have Typer see these flags in the place of one of a command's parameters."""
     parameters = []
     for each in inspect.signature(command).parameters.values():
-        parameters += _flags() if each.name == "options" else [each.replace(kind=each.KEYWORD_ONLY)]
+        parameters += flags if each.name == name else [each.replace(kind=each.KEYWORD_ONLY)]
     # Typer reads both of these.
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_flags
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
+
+
+def flag(key: str, kind: Any, default: object, *names: str, **more: Any) -> inspect.Parameter:
+    annotation = Annotated[kind, typer.Option(*names, **more)]
+    return inspect.Parameter(
+        key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
 
 
 def _flags() -> list[inspect.Parameter]:
-    def flag(key: str, kind: Any, default: object, *names: str, **more: Any) -> inspect.Parameter:
-        annotation = Annotated[kind, typer.Option(*names, **more)]
-        return inspect.Parameter(
-            key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
-        )
-
     default = f"{DEFAULT_ALIGNER}, if the reference has its index"
     choice = {"case_sensitive": False, "help": ALIGNER_HELP, "show_default": default}
     collapse_help = "Align each distinct read once. The results are the same."

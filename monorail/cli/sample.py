@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from monorail.cli.fetch import DbgapKey, GdcToken, SignedIn, SourceJson, parse_source
+from monorail.cli.fetch import (
+    PROGRAMS,
+    DbgapKey,
+    Derive,
+    GdcToken,
+    SignedIn,
+    SourceJson,
+    parse_source,
+)
 from monorail.cli.run_options import with_run_options
 from monorail.errors import InputError
 from monorail.sources.credentials import export_key_files
@@ -19,6 +27,7 @@ from monorail.system.urls import is_address
 app = typer.Typer(add_completion=False)
 
 Files = list[str] | None
+_ACCESSION = re.compile(r"[SED]R[RXS]\d+|GSM\d+", re.IGNORECASE)
 _LANES = "For a run of several lanes"
 
 
@@ -31,7 +40,7 @@ def sample(
     out: Annotated[Path, typer.Option(help="The output folder.")],
     reads: Annotated[
         Files,
-        typer.Option(help="A file or address. Give it twice for a pair, and again for unpaired."),
+        typer.Option(help="A file or URL. Give it twice for a pair, and again for unpaired."),
     ] = None,
     fastq_1: Annotated[Files, typer.Option(help="First mates.", rich_help_panel=_LANES)] = None,
     fastq_2: Annotated[Files, typer.Option(help="Second mates.", rich_help_panel=_LANES)] = None,
@@ -43,7 +52,7 @@ def sample(
     scratch: Annotated[
         Path | None,
         typer.Option(
-            exists=True, file_okay=False, help="For passing files.", show_default="in OUT"
+            exists=True, file_okay=False, help="For temporary files.", show_default="in OUT"
         ),
     ] = None,
     strandedness: Annotated[
@@ -58,47 +67,66 @@ def sample(
     dbgap_key: DbgapKey = None,
     run_source: SourceJson = None,
     signed_in: SignedIn = None,
+    force: Annotated[bool, typer.Option("--force", help="Make it again even if current.")] = False,
+    snakemake: Annotated[
+        bool, typer.Option("--snakemake", help="Run the per-sample Snakemake workflow to do it.")
+    ] = False,
     shared_genome: Annotated[
         bool,
         typer.Option(
             "--shared-genome",
             help="Use the aligner's index in shared memory, where the caller holds it.",
-            rich_help_panel="For programs",
+            rich_help_panel=PROGRAMS,
         ),
     ] = False,
+    status_file: Annotated[
+        Path | None,
+        typer.Option(help="Write the outcome and timings here, as JSON.", rich_help_panel=PROGRAMS),
+    ] = None,
+    fetch_only: Annotated[bool, typer.Option("--fetch-only", hidden=True)] = False,
+    derive: Derive = None,
 ) -> None:
     """Fetch, align and summarize one run."""
-    from monorail.aligners.shared_index import SharedIndex
     from monorail.reference.folder import Reference
+    from monorail.sources.tasks import Task, look_up_source
     from monorail.store.output_tree import OutputTree
+    from monorail.studies.derived_sources import recipe_for
     from monorail.system.parallel import available_cores
-    from monorail.workflow.task import Task, look_up_source, run_task
+    from monorail.workflow.one_run import OneRun
+    from monorail.workflow.status import reporting
 
-    lanes = _lanes(*(_files(given) for given in (reads, fastq_1, fastq_2, unpaired, bam)))
-    if lanes and run_source:
-        raise InputError("Give a run either files or --run-source, and not both.")
-    if not (lanes or run_source or re.fullmatch(r"[SED]R[RXS]\d+|GSM\d+", run, re.IGNORECASE)):
-        raise InputError(
-            "No reads were given. Name the run's FASTQ files with --reads, "
-            "or name the run by its accession."
+    with reporting(status_file):
+        lanes = _lanes(*(_files(given) for given in (reads, fastq_1, fastq_2, unpaired, bam)))
+        if lanes and run_source:
+            raise InputError("Give a run either files or --run-source, and not both.")
+        if not (lanes or run_source or _ACCESSION.fullmatch(run)):
+            raise InputError(
+                "No reads were given. Name the run's FASTQ files with --reads, "
+                "or name the run by its accession."
+            )
+        export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
+        opened, tree = Reference.open(reference, options.aligner), OutputTree(out)
+        tree.require_aligner(opened.aligner)  # This comes before anything is looked up or fetched.
+        if run_source:
+            source = parse_source(run_source, run, signed_in)
+        elif lanes:
+            source = RunSource(lanes)
+        else:
+            run = run.upper()
+            source = look_up_source(run, study, opened, tree, include_all=include_all)
+        job = OneRun(
+            Task(study, run, source, strandedness),
+            recipe_for(tree, opened, options, derive),
+            threads=cores or available_cores(),
+            scratch=scratch,
+            force=force,
+            index_is_held=shared_genome,
+            status_file=status_file,
         )
-    export_key_files(gdc_token=gdc_token, dbgap_key=dbgap_key)
-    opened, tree = Reference.open(reference, options.aligner), OutputTree(out)
-    tree.require_aligner(opened.aligner)  # Before anything is looked up or fetched.
-    opened.index_is_shared = shared_genome
-    if run_source:
-        source = parse_source(run_source, run, signed_in)
-    elif lanes:
-        source = RunSource(lanes)
-    else:
-        run = run.upper()
-        source = look_up_source(run, study, opened, tree, include_all=include_all)
-    task = Task(study, run, source, strandedness)
-    threads = cores or available_cores()
-    with SharedIndex() as genome:
-        if shared_genome:  # Were the caller killed, STAR would load it again, for nobody to free.
-            genome.hold(opened)
-        print(run_task(task, opened, tree, options, threads=threads, scratch=scratch).path)
+        if fetch_only:
+            job.fetch()
+        else:
+            print(job.run_workflow() if snakemake else job.summarize())
 
 
 def _files(locations: Files) -> list[SourceFile]:

@@ -1,4 +1,4 @@
-"""Aggregating the studies whose tasks have all ended."""
+"""Running the study stages on the studies whose tasks have all ended."""
 
 import logging
 from collections import Counter, defaultdict
@@ -12,13 +12,13 @@ from monorail.errors import MonorailError
 from monorail.grid.database import Database
 from monorail.grid.leases import Lease, Leases, describe_tasks, is_in
 from monorail.grid.references import catalog_of
-from monorail.grid.schema import Analysis, Input, Project, State, Task
+from monorail.grid.schema import Analysis, Attempt, Input, Project, State, Task
 from monorail.grid.stores import open_store
 from monorail.reference.catalog import Catalog
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import record_study
-from monorail.studies.recount3.tree import aggregate
-from monorail.studies.requantify.matrices import update_added
+from monorail.studies.stage import Failure, Update
+from monorail.studies.stages import finalize
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Collected:
 def collect(
     database: Database, project_id: int, *, threads: int = 1, work: Path | None = None
 ) -> Collected:
-    """A study is complete when none of its tasks is queued or running, and one at least is done."""
+    """Aggregate each study that has a task that is done, and none that is queued or running."""
     described = select(Project.out, Project.source, Analysis.reference_id).join(Analysis)
     project = database.read(lambda c: c.execute(described.where(Project.id == project_id)).one())
     store = open_store(project.out)
@@ -54,10 +54,9 @@ def collect(
     for study in complete:
         outdated += _note_study(database, project_id, project.source, study, out)
     unfinished = studies.keys() - complete
+    failed = database.read(lambda connection: _failures(connection, project_id))
     try:
-        result = aggregate(
-            out, threads=threads, leave_out=outdated, hold_back=unfinished, follow_up=update_added
-        )
+        result = finalize(out, Update(threads, failed, outdated, unfinished))
     except MonorailError:
         store.publish(out)  # One damaged study does not hold back the others.
         raise
@@ -86,6 +85,16 @@ def _states_by_study(connection: Connection, project_id: int) -> dict[str, Count
     ):
         studies[study][state] = count
     return dict(sorted(studies.items()))
+
+
+def _failures(connection: Connection, project_id: int) -> list[Failure]:
+    query = (
+        select(Input.study, Input.run, Attempt.error)
+        .join(Task, Task.id == Input.id)
+        .join(Attempt, Attempt.id == Task.attempt_id)
+        .where(Task.project_id == project_id, is_in(State.FAILED))
+    )
+    return [Failure(*row) for row in connection.execute(query)]
 
 
 def _note_study(

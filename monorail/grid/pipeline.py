@@ -1,4 +1,4 @@
-"""Doing one task's work: the workflow's own two steps, natively or in a container."""
+"""Doing one task's work: the per-sample workflow, natively or in a container."""
 
 import os
 import re
@@ -20,7 +20,9 @@ from monorail.sources.fetch import FetchFolder
 from monorail.sources.run_source import RunSource
 from monorail.store.output_tree import OutputTree
 from monorail.summarize.options import RunOptions
-from monorail.workflow.plan import cause_in
+from monorail.workflow.failures import cause_in
+from monorail.workflow.resources import input_mb
+from monorail.workflow.status import read_status
 
 Engine = Literal["native", "docker", "podman", "apptainer"]
 
@@ -72,45 +74,66 @@ def timing(report: Report, stage: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Workflow:
-    """Runs the commands of the rules `fetch` and `summarize_run`.
+    """Runs the per-sample Snakemake workflow for a task, by `monorail sample --snakemake`.
 
-    Starting Snakemake for them would add seconds to each task, and hide whether one failed for bad
-    input or for a passing fault.
+    For a tiny run, starting Snakemake would take a good part of the time, so the commands of the
+    rules `fetch_run` and `summarize_run` are called directly.
     """
 
     engine: Engine = "native"
     engine_arguments: tuple[str, ...] = ()
+    direct_below_mb: int = 0
 
     def __call__(self, job: Job, report: Report) -> Path:
         lease, out, log = job.lease, OutputTree(job.scratch / "out"), job.scratch / "log"
         source = RunSource.from_json(lease.source)
         fetched = FetchFolder(out, lease.study, lease.run)
-        common = [lease.run, f"--study={lease.study}", f"--out={out.root}", "--run-source=-"]
-        sample = [
-            *("sample", *common, f"--reference={job.reference}", f"--cores={job.cores}"),
-            f"--strandedness={lease.strandedness}",
-            *RunOptions.from_config(lease.settings).as_arguments(),
-            *["--shared-genome"] * job.genome_is_shared,
-        ]
         log.write_bytes(b"")
         try:
-            if not source.is_local:
-                with timing(report, "fetch"):
-                    self._run(["fetch", *common], job, source, log)
-                files = (path for path in fetched.path.rglob("*") if path.is_file())
-                report.fetched_bytes = sum(path.stat().st_size for path in files)
-            with timing(report, "summarize"):
-                self._run(sample, job, source, log)
+            is_tiny = input_mb(source) < self.direct_below_mb
+            if is_tiny or not self._run_workflow(job, source, report, log):
+                self._run_directly(job, source, report, fetched, log)
         finally:
             report.log = log.read_text(errors="replace")
             fetched.discard()
+            shutil.rmtree(out.root / "logs", ignore_errors=True)
         return out.run(lease.study, lease.run).path
+
+    def _run_workflow(self, job: Job, source: RunSource, report: Report, log: Path) -> bool:
+        """Return False if the project's image is of a release that has no such workflow."""
+        path = job.scratch / "status.json"
+        path.unlink(missing_ok=True)
+        try:
+            self._run([*_sample(job), "--snakemake", f"--status-file={path}"], job, source, log)
+        except MonorailError:
+            if not path.exists() and re.search(
+                rb"No such option:? \W?--snakemake", log.read_bytes()
+            ):
+                log.write_bytes(b"")
+                return False
+            read_status(path).raise_if_failed()
+            raise
+        finally:
+            status = read_status(path)
+            report.stage_seconds |= status.stage_seconds
+            report.fetched_bytes = status.fetched_bytes
+        return True
+
+    def _run_directly(
+        self, job: Job, source: RunSource, report: Report, fetched: FetchFolder, log: Path
+    ) -> None:
+        if not source.is_local:
+            with timing(report, "fetch"):
+                self._run(["fetch", *_task(job)], job, source, log)
+            report.fetched_bytes = fetched.size
+        with timing(report, "summarize"):
+            self._run(_sample(job), job, source, log)
 
     def _run(self, arguments: Sequence[str], job: Job, source: RunSource, log: Path) -> None:
         with log.open("ab") as output:
             process = subprocess.Popen(
                 [*self.command(job, source), *arguments],
-                stdin=subprocess.PIPE,  # Addresses can be signed, so they stay out of `ps`.
+                stdin=subprocess.PIPE,  # URLs can be signed, so they stay out of `ps`.
                 stdout=subprocess.DEVNULL,
                 stderr=output,
                 env=self._environment(),
@@ -123,14 +146,14 @@ class Workflow:
             # A scheduler signals every process at once, and the child may have been quicker.
             if job.interrupt.wait(0.2):
                 raise Interrupted
-            # The engines also exit with 2 at times, but then without our kind of last word.
+            # The engines also exit with 2 at times, but then with no message of ours.
             is_ours = b"error: " in log.read_bytes()
             raise (InputError if process.returncode == 2 and is_ours else MonorailError)(
                 cause_in(log)
             )
 
     def command(self, job: Job, source: RunSource) -> list[str]:
-        """What stands for `monorail`. In a container, every path is the same as outside."""
+        """Return the command that stands for `monorail`. Paths are the same inside a container."""
         if self.engine == "native":
             return [sys.executable, "-P", "-m", "monorail"]
         if not job.lease.image:
@@ -150,7 +173,7 @@ class Workflow:
             options = ["--cleanenv", "--no-eval", *(f"--bind={volume}" for volume in volumes)]
         else:
             options = ["--rm", "--interactive", "--read-only", "--tmpfs=/tmp"]
-            options += ["--ipc=host"] * job.genome_is_shared
+            options += ["--ipc=host"] if job.genome_is_shared else []
             options += [f"--volume={volume}" for volume in volumes]
             options += [f"--env={name}" for name in variables]  # By name, so no value is in `ps`.
             # Podman's root is the user who starts it, and Docker's the machine's own root.
@@ -160,9 +183,24 @@ class Workflow:
         return [self.engine, "run", *options, *self.engine_arguments, job.lease.image]
 
     def _environment(self) -> dict[str, str]:
-        """Under --cleanenv, Apptainer passes on only the variables that have its prefix."""
+        """Return the engine's environment. Apptainer passes on only variables with its prefix."""
         passed = _passed_variables() if self.engine == "apptainer" else []
         return {**os.environ, **{f"APPTAINERENV_{name}": os.environ[name] for name in passed}}
+
+
+def _task(job: Job) -> list[str]:
+    """List the arguments that name a task. Its source is read from the standard input."""
+    lease = job.lease
+    return [lease.run, f"--study={lease.study}", f"--out={job.scratch / 'out'}", "--run-source=-"]
+
+
+def _sample(job: Job) -> list[str]:
+    return [
+        *("sample", *_task(job), f"--reference={job.reference}", f"--cores={job.cores}"),
+        f"--strandedness={job.lease.strandedness}",
+        *RunOptions.from_config(job.lease.settings).as_arguments(),
+        *(["--shared-genome"] if job.genome_is_shared else []),
+    ]
 
 
 def _passed_variables() -> list[str]:

@@ -25,7 +25,8 @@ from monorail.grid.schema import (
     TaskCounts,
     now,
 )
-from monorail.workflow.task import Run
+from monorail.sources.sheet import SheetRun
+from monorail.sources.tasks import Task as RunTask
 
 _BATCH = 2_000
 _FRESH = {"tries": 0, "announced": 0, "placed": 0, "cause": ""}
@@ -42,7 +43,7 @@ class ProjectSpec:
     max_tries: int = 5
 
 
-def _as_row(run: Run) -> dict[str, Any]:
+def _as_row(run: SheetRun | RunTask) -> dict[str, Any]:
     # A new signature on an address is no reason to do the run again.
     source = run.source
     identity = json.dumps([source.without_secrets().to_json(), run.strandedness])
@@ -110,7 +111,9 @@ def _refuse_other_settings(project: Row[Any], spec: ProjectSpec) -> None:
         )
 
 
-def enqueue(database: Database, project_id: int, runs: Iterable[Run]) -> Counter[str]:
+def enqueue(
+    database: Database, project_id: int, runs: Iterable[SheetRun | RunTask]
+) -> Counter[str]:
     """Counts the runs that were new, changed (and so queued again) and known."""
     totals: Counter[str] = Counter()
     for batch in _batches(runs):

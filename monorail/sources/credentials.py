@@ -8,6 +8,9 @@ from monorail.errors import InputError
 from monorail.sources.run_source import RunSource
 from monorail.sources.settings import variable
 
+# This holds the whole source of the one run that a child process works on.
+SOURCE_VARIABLE = "_MONORAIL_RUN_SOURCE"
+
 
 def export_key_files(*, gdc_token: Path | None = None, dbgap_key: Path | None = None) -> None:
     """Check the files, given here or by their variables, and name them so for any child process."""
@@ -25,8 +28,13 @@ def export_key_files(*, gdc_token: Path | None = None, dbgap_key: Path | None = 
 
 
 def with_secrets(source: RunSource, run: str, sheets: Sequence[Path]) -> RunSource:
-    """Restore the passwords and signatures of a stored source from the user's own sheets."""
+    """Restore the passwords and signatures of a stored source.
+
+    They come from the user's own sheets, or from the variable that a parent process has set.
+    """
     wanted = [file.location for file in source.files() if file.lacks_secrets]
+    if wanted and SOURCE_VARIABLE in os.environ:
+        return RunSource.from_json(os.environ[SOURCE_VARIABLE])
     if not wanted or not sheets:
         return source
     from monorail.sources.sheet import read_sheets

@@ -22,6 +22,7 @@ from monorail.system.atomic import locked, write_if_changed
 logger = logging.getLogger(__name__)
 
 FETCHED = "state/fetched"  # inside the output folder
+_COMPLETE = "complete"
 
 
 class FetchFolder:
@@ -51,6 +52,20 @@ class FetchFolder:
                 raise
             if not keep:
                 self._delete()
+
+    def fetch_ahead(self, source: RunSource) -> RunReads:
+        """Fetch the reads, and leave them here for a later job."""
+        with self.holding(source, keep=True) as reads:
+            (self.path / _COMPLETE).touch()
+            return reads
+
+    @property
+    def is_complete(self) -> bool:
+        return (self.path / _COMPLETE).exists()
+
+    @property
+    def size(self) -> int:
+        return sum(path.stat().st_size for path in self.path.rglob("*") if path.is_file())
 
     def discard(self) -> None:
         """Delete the folder, unless a process is using it."""

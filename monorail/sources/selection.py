@@ -10,7 +10,7 @@ from monorail.formats.tables import Layout, Problems, open_table
 from monorail.reference.placement import some_of
 from monorail.sources.columns import Columns, is_list_heading
 from monorail.store.output_tree import OutputTree
-from monorail.store.study_notes import read_notes, record_study
+from monorail.store.study_notes import leave_out
 
 log = logging.getLogger(__name__)
 
@@ -43,18 +43,12 @@ def select_runs(out: OutputTree, sheets: Sequence[Path]) -> None:
     if absent:
         log.warning("In the sheet, but not among the finished runs: %s.", some_of(absent))
     for study, runs in finished.items():
-        _leave_out(out, study, [run for run in runs if (study, run) not in chosen])
+        leave_out(out, study, [run for run in runs if (study, run) not in chosen])
 
 
 def select_all(out: OutputTree) -> None:
     for study in out.studies():
-        _leave_out(out, study, [])
-
-
-def _leave_out(out: OutputTree, study: str, runs: Sequence[str]) -> None:
-    notes = read_notes(out, study)
-    if set(runs) != set(notes.left_out):
-        record_study(out, study, source=notes.source, metadata={}, left_out=runs)
+        leave_out(out, study, [])
 
 
 def _named_runs(sheet: Path, problems: Problems) -> Iterator[tuple[int, str, str]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from monorail.store.run_folder import RunFolder, refuse_other_aligner
 
-_SECOND_PASS = "second-pass"
+_FROZEN = "state/frozen.json"
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,20 @@ class OutputTree:
         return self.state / "aggregated"
 
     @property
-    def second_pass(self) -> "OutputTree":
-        """The results of `--cohort`: an output folder of its own."""
-        return OutputTree(self.root / _SECOND_PASS)
+    def frozen_record(self) -> Path:
+        """The record of what a derived source has frozen. It marks the folder as derived."""
+        return self.root / _FROZEN
+
+    def derived(self) -> list["OutputTree"]:
+        """List the output folders of the derived sources inside this one."""
+        records = self.root.glob(f"[!.]*/{_FROZEN}")
+        return [OutputTree(record.parents[1]) for record in sorted(records)]
 
     @property
-    def first_pass(self) -> "OutputTree | None":
-        """The folder whose second pass this is."""
-        root = self.root.resolve()
-        outer = OutputTree(root.parent)
-        return outer if root.name == _SECOND_PASS and outer.state.is_dir() else None
+    def parent(self) -> "OutputTree | None":
+        """The output folder from which this one is derived, if it is."""
+        outer = OutputTree(self.root.resolve().parent)
+        return outer if self.frozen_record.exists() and outer.state.is_dir() else None
 
     def catalog(self, reference_fingerprint: str) -> Path:
         """A copy of a reference's annotations, so that later steps need no reference folder."""

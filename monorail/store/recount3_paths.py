@@ -34,9 +34,14 @@ class StudyPaths:
     source: str
     study: str
 
+    @property
+    def suffix(self) -> str:
+        """The name of the folder that holds the study's own: the last two characters of that."""
+        return self.study[-2:]
+
     def folder(self, kind: str) -> Path:
         home = self.root / self.organism / source_home(self.source)
-        return home / kind / self.study[-2:] / self.study
+        return home / kind / self.suffix / self.study
 
     def table(self, name: str) -> Path:
         return self.folder("metadata") / f"{self.source}.{name}.{self.study}.MD.gz"

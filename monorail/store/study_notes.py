@@ -19,6 +19,18 @@ class StudyNotes(VersionedRecord):
     metadata: dict[str, dict[str, str]]  # run: column: text
     left_out: tuple[str, ...] = ()  # finished runs that a selection keeps out of the tree
 
+    def updated(
+        self,
+        source: str,
+        metadata: Mapping[str, Mapping[str, str]],
+        left_out: Collection[str] | None = None,
+    ) -> "StudyNotes":
+        """Return the notes that `record_study` would write for these arguments."""
+        merged = {**self.metadata, **metadata}
+        by_run = {run: dict(sorted(merged[run].items())) for run in sorted(merged)}
+        unwanted = set(self.left_out) - metadata.keys() if left_out is None else left_out
+        return StudyNotes(source=source, metadata=by_run, left_out=tuple(sorted(unwanted)))
+
 
 def require_source_name(source: str) -> None:
     require_safe_name(source, "a source name")
@@ -69,9 +81,24 @@ def record_study(
     require_source_name(source)
     path = notes_path(out, study)
     with locked(path.with_name(f".{path.name}.lock")):
-        earlier = read_notes(out, study)
-        merged = {**earlier.metadata, **metadata}
-        by_run = {run: dict(sorted(merged[run].items())) for run in sorted(merged)}
-        unwanted = set(earlier.left_out) - metadata.keys() if left_out is None else left_out
-        StudyNotes(source=source, metadata=by_run, left_out=tuple(sorted(unwanted))).write(path)
+        read_notes(out, study).updated(source, metadata, left_out).write(path)
     return path
+
+
+def leave_out(out: OutputTree, study: str, runs: Collection[str]) -> bool:
+    """Keep just these runs out of the study's results. Returns whether that is a change."""
+    notes = read_notes(out, study)
+    if set(runs) == set(notes.left_out):
+        return False
+    record_study(out, study, source=notes.source, metadata={}, left_out=runs)
+    return True
+
+
+def follow_selection(derived: OutputTree, parent: OutputTree) -> bool:
+    """Leave out the runs that the parent lacks or leaves out. Returns whether that is a change."""
+    has_changed = False
+    for study in derived.studies():
+        finished = {folder.path.name for folder in derived.finished_runs(study)}
+        selected = {folder.path.name for folder in selected_runs(parent, study)}
+        has_changed |= leave_out(derived, study, finished - selected)
+    return has_changed

@@ -21,86 +21,80 @@ from pathlib import Path
 from monorail.aligners.registry import ALIGNERS
 from monorail.aligners.shared_index import SharedIndex
 from monorail.errors import MonorailError
-from monorail.reference.folder import Reference
 from monorail.sources.credentials import with_secrets
 from monorail.sources.fetch import FetchFolder
+from monorail.sources.recipe import Recipe
+from monorail.sources.tasks import Task, read_tasks
 from monorail.store.manifests import build_validators
-from monorail.store.output_tree import OutputTree
-from monorail.summarize.options import RunOptions
-from monorail.workflow.batches import Batch
-from monorail.workflow.link import Event
-from monorail.workflow.plan import FETCH_LOG, FETCH_RECEIPT, RUN_LOG
-from monorail.workflow.task import Task, is_done, needs_aligner, run_task
+from monorail.workflow import paths
+from monorail.workflow.progress import Event
 
 logger = logging.getLogger(__name__)
 
 Work = Callable[[Task, int], object]  # It is given a number of threads.
 
 
+def events_of(batch_list: Path) -> Path:
+    """Return the file to which a batch's jobs add a line whenever a run starts or ends."""
+    return batch_list.with_suffix(".events")
+
+
 @dataclass(frozen=True)
 class BatchJob:
     """Each step skips the runs that have had it, and returns those that failed."""
 
-    batch: Batch
-    reference: Reference
-    out: OutputTree
-    options: RunOptions
+    batch_list: Path
+    recipe: Recipe
     signed_in: Sequence[Path] = ()
 
     def fetch(self) -> list[Task]:
         def work(task: Task, threads: int) -> None:
-            with FetchFolder(self.out, task.study, task.name).holding(task.source, keep=True):
-                receipt = self._path(FETCH_RECEIPT, task)
-                receipt.parent.mkdir(parents=True, exist_ok=True)
-                receipt.touch()
+            self._fetched(task).fetch_ahead(task.source)
 
         import_module("monorail.sources.download")
-        tasks = [task for task in self._undone() if not self._is_fetched(task)]
-        return self._fork_each(tasks, work, FETCH_LOG, cores=1, at_once=1)
+        tasks = [task for task in self._undone() if not self._fetched(task).is_complete]
+        return self._fork_each(tasks, work, paths.FETCH_LOG, cores=1, at_once=1)
 
     def summarize(
         self, *, cores: int, at_once: int, scratch: Path | None = None, fetched_only: bool = False
     ) -> list[Task]:
         def work(task: Task, threads: int) -> None:
-            run_task(task, self.reference, self.out, self.options, threads=threads, scratch=scratch)
+            self.recipe.make(task, threads=threads, scratch=scratch)
 
-        undone = self._undone()
-        lacking = [task for task in undone if fetched_only and not self._is_fetched(task)]
+        undone, reference = self._undone(), self.recipe.reference
+        lacking = [task for task in undone if fetched_only and not self._fetched(task).is_complete]
         tasks = [task for task in undone if task not in lacking]
         if not tasks:
             return lacking
-        with SharedIndex() as genome:
-            if ALIGNERS[self.reference.aligner].shares_index and any(map(needs_aligner, tasks)):
-                self.reference.index_is_shared = genome.hold(self.reference)
-                if not self.reference.index_is_shared:
+        with SharedIndex() as index:
+            if ALIGNERS[reference.aligner].shares_index and any(map(self.recipe.aligns, tasks)):
+                reference.index_is_shared = index.hold(reference)
+                if not reference.index_is_shared:
                     at_once = 1  # The job has the memory for one index.
-            self._warm_up()
-            return lacking + self._fork_each(tasks, work, RUN_LOG, cores=cores, at_once=at_once)
+            self.recipe.warm_up()
+            build_validators()
+            gc.freeze()  # A child's collector would otherwise touch, and so copy, every page.
+            failed = self._fork_each(tasks, work, paths.RUN_LOG, cores=cores, at_once=at_once)
+        return lacking + failed
 
     def _undone(self) -> list[Task]:
-        return [
-            task
-            for task in self.batch.tasks
-            if not is_done(task, self.out.run(task.study, task.name), self.reference, self.options)
-        ]
+        undone = []
+        for task in read_tasks(self.batch_list):
+            if self.recipe.is_whole_and_current(task):
+                # Snakemake tells from their dates that the files need no job of their own.
+                for path in self.recipe.folder(task).path.rglob("*"):
+                    os.utime(path)
+            else:
+                undone.append(task)
+        return undone
 
-    def _is_fetched(self, task: Task) -> bool:
-        return self._path(FETCH_RECEIPT, task).exists()
-
-    def _path(self, pattern: str, task: Task) -> Path:
-        return self.out.root / pattern.format(study=task.study, run=task.name)
-
-    def _warm_up(self) -> None:
-        from monorail.summarize.run import prepare
-
-        build_validators()
-        prepare(self.reference, self.options)
-        gc.freeze()  # A child's collector would otherwise touch, and so copy, every page.
+    def _fetched(self, task: Task) -> FetchFolder:
+        return FetchFolder(self.recipe.out, task.study, task.name)
 
     def _fork_each(
         self, tasks: Sequence[Task], work: Work, log: str, *, cores: int, at_once: int
     ) -> list[Task]:
-        is_fetch = log == FETCH_LOG
+        is_fetch = log == paths.FETCH_LOG
         waiting, failed = deque(tasks), []
         running: dict[BaseProcess, tuple[Task, int]] = {}
         try:
@@ -110,7 +104,8 @@ class BatchJob:
                     task = waiting.popleft()
                     self._tell(Event.FETCH_STARTED if is_fetch else Event.RUN_STARTED, task)
                     child: BaseProcess = multiprocessing.get_context("fork").Process(
-                        target=self._in_child, args=(work, task, threads, self._path(log, task))
+                        target=self._in_child,
+                        args=(work, task, threads, paths.of_run(self.recipe.out, log, task)),
                     )
                     child.start()
                     running[child] = task, threads
@@ -120,6 +115,7 @@ class BatchJob:
                     task, _ = running.pop(child)
                     if child.exitcode:
                         failed.append(task)
+                        self._fetched(task).discard()  # It may have been killed.
                     if child.exitcode or not is_fetch:
                         self._tell(Event.RUN_FAILED if child.exitcode else Event.RUN_FINISHED, task)
         finally:
@@ -144,5 +140,5 @@ class BatchJob:
 
     def _tell(self, event: Event, task: Task) -> None:
         logger.info("%s %s", task.label, event)
-        with suppress(OSError), self.batch.events.open("a") as events:
+        with suppress(OSError), events_of(self.batch_list).open("a") as events:
             events.write(f"{event} {task.label}\n")

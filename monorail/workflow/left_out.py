@@ -1,15 +1,12 @@
 """Telling the user which of an accession's runs will not be summarized, and why."""
 
-import logging
-
 from monorail.sources.inputs import Gathered
 
 _MOST_NAMED = 5  # for each reason
 
 
-def report_left_out(gathered: Gathered, logger: logging.Logger, override: str) -> None:
-    if not gathered.left_out:
-        return
+def describe_left_out(gathered: Gathered, override: str) -> str:
+    """List the runs by reason. `override` says how to have them all the same."""
     by_reason: dict[str, list[str]] = {}
     for accession, reason in gathered.left_out:
         by_reason.setdefault(reason, []).append(accession)
@@ -18,4 +15,4 @@ def report_left_out(gathered: Gathered, logger: logging.Logger, override: str) -
     for reason, runs in by_reason.items():
         more = f" and {len(runs) - _MOST_NAMED:,} more" if len(runs) > _MOST_NAMED else ""
         lines.append(f"  {', '.join(runs[:_MOST_NAMED])}{more}: {reason}")
-    logger.warning("\n".join(lines))
+    return "\n".join(lines)

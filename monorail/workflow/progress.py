@@ -6,12 +6,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-
-from monorail.workflow.link import Event
+from enum import StrEnum
 
 logger = logging.getLogger(__name__)
 
 _MAX_RUNS_SHOWN = 10
+
+
+class Event(StrEnum):
+    FETCH_STARTED = "fetching"
+    RUN_STARTED = "started"
+    RUN_FINISHED = "finished"
+    RUN_FAILED = "failed"
 
 
 class PlainProgress:
@@ -29,6 +35,7 @@ class PlainProgress:
             now = time.monotonic()
             taken = timedelta(seconds=round(now - self._started.pop(label, now)))
             self._ended.add(label)
+            self._total = max(self._total, len(self._ended))  # Forced runs were not pending.
             line = f"[{len(self._ended)}/{self._total}] {label} {event} after {taken}"
             self._show_end(label, line, failed=event == Event.RUN_FAILED)
 

@@ -11,9 +11,9 @@ from monorail.aligners.registry import ALIGNERS
 from monorail.aligners.shared_index import can_share
 from monorail.reference.folder import Reference
 from monorail.sources.run_source import RunSource, SourceFile
+from monorail.sources.tasks import Task
 from monorail.summarize.options import RunOptions
 from monorail.system.capacity import available_memory
-from monorail.workflow.task import Run
 
 # The aligner's buffers and the summarizer, on top of the index.
 WORKING_MEMORY_MB = 2_500
@@ -28,26 +28,26 @@ _UNKNOWN_BYTES = 10 * 10**9
 
 
 def index_mb(reference: Reference) -> int:
-    """Of an index that the runs of a job or a machine can have in common."""
+    """Return the size of the index if the runs on a machine can share it, or else 0."""
     return reference.index_bytes // 10**6 if ALIGNERS[reference.aligner].shares_index else 0
 
 
 def own_index_mb(reference: Reference) -> int:
-    """Of an index that each run loads for itself."""
+    """Return the size of the index if each run loads its own copy, or else 0."""
     return 0 if ALIGNERS[reference.aligner].shares_index else reference.index_bytes // 10**6
 
 
 def working_mb(
     options: RunOptions, reads_mb: int, attempt: int = 1, *, is_batched: bool = False
 ) -> int:
-    """A run's memory besides the index. The table of repeats is no larger than the reads."""
+    """Estimate a run's memory besides the index. Its table of duplicates is at most its reads."""
     is_light = is_batched and not any(product.is_heavy for product in options.products)
-    table_mb = min(options.collapse_mb, reads_mb) * options.collapses
+    table_mb = min(options.collapse_mb, reads_mb) if options.collapses else 0
     return (_BATCHED_MEMORY_MB if is_light else WORKING_MEMORY_MB) * attempt**2 + table_mb
 
 
 def input_mb(source: RunSource) -> int:
-    """As compressed. A size that is not known is taken to be large."""
+    """Return the size of a run's files, as compressed. An unknown size is taken to be large."""
 
     def size(file: SourceFile) -> int:
         with suppress(OSError):
@@ -78,15 +78,6 @@ def run_disk_mb(reads_mb: int, options: RunOptions, attempt: int) -> int:
     return (1_000 + reads_mb * per_read_mb) * attempt
 
 
-def insertion_mb(reference: Reference, attempt: int) -> int:
-    """What putting junctions into the index takes besides the index."""
-    return (2_500 + index_mb(reference) // 4) * attempt**2
-
-
-def insertion_minutes(reference: Reference, attempt: int) -> int:
-    return (15 + 2 * index_mb(reference) // 1_000) * attempt**2
-
-
 def aggregate_memory_mb(attempt: int) -> int:
     return 2_500 * attempt**2
 
@@ -97,20 +88,33 @@ def aggregate_minutes(runs: int, attempt: int) -> int:
 
 @dataclass(frozen=True)
 class JobMemory:
-    """What jobs ask Snakemake for. An index that is held for them all is counted once, apart."""
+    """Turns the memory that a job needs into what it asks Snakemake for."""
 
     index_mb: int
     limit_mb: int | None  # for all jobs and the index, where they are on one machine
-    is_held: bool
+    is_held: bool  # whether one copy of the index is in memory for them all
 
     def room_mb(self, wanted_mb: int) -> int:
-        """As much of it as there is beside the index."""
+        """Return as much of the wanted memory as there is beside the index."""
         if self.limit_mb is None:
             return wanted_mb
         return max(0, min(wanted_mb, self.limit_mb - self.index_mb))
 
+    def share_mb(self, working_mb: int) -> int:
+        """Add to a job's own memory its share of an index that is held.
+
+        The index belongs to no job, so each asks for the same part of the whole limit as it takes
+        of the room beside the index. Just as many jobs then start as fit into that room.
+        """
+        if not (self.is_held and self.limit_mb):
+            return working_mb
+        return min(
+            self.limit_mb, working_mb * self.limit_mb // max(1, self.limit_mb - self.index_mb)
+        )
+
     def job_mb(self, working_mb: int) -> int:
-        return self.room_mb(working_mb) if self.is_held else self.index_mb + working_mb
+        """Return what a job that aligns asks for."""
+        return self.share_mb(working_mb) if self.is_held else self.index_mb + working_mb
 
 
 @dataclass(frozen=True)
@@ -121,11 +125,11 @@ class Budget:
 
     @classmethod
     def on_this_machine(
-        cls, reference: Reference, runs: Sequence[Run], options: RunOptions, cores: int
+        cls, reference: Reference, runs: Sequence[Task], options: RunOptions, cores: int
     ) -> Self:
         largest_mb = max((input_mb(run.source) for run in runs), default=0)
         run_mb = index_mb(reference) + own_index_mb(reference) + working_mb(options, largest_mb)
-        once_mb = index_mb(reference) * can_share()
+        once_mb = index_mb(reference) if can_share() else 0
         rest = cls.share(cores, available_memory() // 10**6 - once_mb, run_mb - once_mb, len(runs))
         return cls(cores, rest.memory_mb + once_mb, rest.threads_per_run)
 

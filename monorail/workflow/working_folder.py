@@ -9,13 +9,13 @@ from pathlib import Path
 from monorail.errors import InputError
 from monorail.summarize.options import RunOptions
 from monorail.system.atomic import write_if_changed
-from monorail.workflow.process import snakefile
+from monorail.workflow.config import snakefile
 
 # It finds the workflow afresh each time, so the folder outlives an upgrade.
 _SNAKEFILE = """\
 # Settings are in config/config.yaml, and those for Slurm in slurm/config.yaml.
 try:
-    from monorail.workflow.process import snakefile
+    from monorail.workflow.config import snakefile
 except ImportError:
     raise WorkflowError("Use the snakemake that is installed beside monorail.") from None
 

@@ -3,14 +3,9 @@ import subprocess
 import numpy as np
 import pandas as pd
 
-from monorail.workflow.plan import SETTLED
-
 
 def snapshot(out):
-    times = {path: path.stat().st_mtime_ns for path in out.rglob("*") if path.is_file()}
-    # Every command withdraws this stamp while it runs, so only its content can stay the same.
-    stamp = out / "results" / SETTLED
-    return times | {stamp: stamp.read_bytes()}
+    return {path: path.stat().st_mtime_ns for path in out.rglob("*") if path.is_file()}
 
 
 def test_demo_finds_the_changed_genes_and_is_not_redone(cli, tmp_path):

@@ -15,7 +15,7 @@ from monorail.grid.database import Database
 from monorail.grid.monitor import Monitor
 from monorail.grid.schema import Event, Reference
 from monorail.sources.run_source import RunSource
-from monorail.workflow.task import Task as RunTask
+from monorail.sources.tasks import Task as RunTask
 from tests.support.services import free_port, wait_until
 
 TEMPLATE = Path(__file__).parents[2] / "orchestration" / "cloudformation.yaml"

@@ -23,8 +23,8 @@ from monorail.grid.database import Database
 from monorail.grid.leases import Leases, Report
 from monorail.grid.schema import Attempt, Node, Outcome, Project, Reference, now
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
+from monorail.sources.tasks import Task as RunTask
 from monorail.system.serving import address_of, listen, make_server
-from monorail.workflow.task import Task as RunTask
 from tests.support.browser import running_chromium, watched_page
 from tests.support.services import PASSWORD, running_postgres
 

@@ -4,7 +4,7 @@ from monorail.grid import projects
 from monorail.grid.database import Database
 from monorail.grid.schema import Reference
 from monorail.sources.run_source import RunSource
-from monorail.workflow.task import Task as RunTask
+from monorail.sources.tasks import Task as RunTask
 
 
 def new_project(database, name):

@@ -133,6 +133,7 @@ def test_a_grid_runner_gives_the_native_matrices(cli, image, native, study, refe
     grid("enqueue", study.sheet, "--project=p", *places)
     grid(
         *"work --until-empty --runners=1 --cores=1 --min-free-disk=0 --backoff=0.1s".split(),
+        "--direct-below=0",
         *("--container=podman", f"--container-args=--network=none --label=of={image}"),
     )
     status = json.loads(grid("status", "--json", "--failed"))

@@ -22,7 +22,6 @@ from pathlib import Path
 
 import httpx
 import numpy as np
-import yaml
 
 ADDED_RUN = "TWO/r4"
 RUN = "run input/samples.tsv --reference reference --keep-variants --cores 2"
@@ -149,10 +148,10 @@ class Home:
     def interface(self, checkout):
         """Describe what scripts can depend on. The checkout is that of the running code."""
         script = Path(__file__).with_name("introspect.py")
-        schema = yaml.safe_load((checkout / "config/schemas/config.schema.yaml").read_text())
+        described = json.loads(self.python(script, "out", "grid.db").stdout)
         targets = self.snakemake("--list-target-rules").stdout
-        return json.loads(self.python(script, "out", "grid.db").stdout) | {
-            "config": dict(_config_keys(schema)),
+        return described | {
+            "config": dict(_config_keys(described["config"])),
             "target rules": sorted(re.findall(r"(?m)^(\w+)(?: \(|$)", targets)),
             "variables": _documented_variables(checkout),
         }

@@ -1,9 +1,9 @@
-"""Print the commands, routes and Python names of the installed monorail, as JSON.
+"""Print the commands, routes, settings and Python names of the installed monorail, as JSON.
 
     python -P tests/release/introspect.py INDEXED_OUTPUT_FOLDER JOB_DATABASE
 
 This is the only part of the release tests that imports more than the public API. It needs the
-Typer application, and nothing else of the package's layout.
+Typer application and the configuration's schema, and nothing else of the package's layout.
 """
 
 import contextlib
@@ -12,12 +12,14 @@ import json
 import re
 import sys
 from enum import Enum, EnumType
-from pathlib import PurePath
+from importlib import import_module
+from pathlib import Path, PurePath
 from typing import Literal, Unpack, get_args, get_origin
 from unittest import mock
 
 import typer
 import uvicorn
+import yaml
 from starlette.routing import Mount
 
 import monorail
@@ -137,6 +139,14 @@ def _signature(value):
     return found
 
 
+def config_schema():
+    try:
+        return import_module("monorail.workflow.config").config_schema()
+    except ModuleNotFoundError:  # Release 0.1 had all of it in one file.
+        path = Path(monorail.__file__).parents[1] / "config/schemas/config.schema.yaml"
+        return yaml.safe_load(path.read_text())
+
+
 if __name__ == "__main__":
     out, database = sys.argv[1:]
     described = {
@@ -146,5 +156,6 @@ if __name__ == "__main__":
             "monorail grid dashboard": routes("grid", "dashboard", "--db", database),
         },
         "python": python_names(),
+        "config": config_schema(),
     }
     json.dump(described, sys.stdout)

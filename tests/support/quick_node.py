@@ -23,9 +23,9 @@ from monorail.grid.pipeline import Interrupted
 from monorail.grid.references import register_reference
 from monorail.grid.settings import NodeSettings
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
+from monorail.sources.tasks import Task as RunTask
 from monorail.store.run_folder import RunFolder, RunManifest
 from monorail.store.run_qc import StrandQC
-from monorail.workflow.task import Task as RunTask
 
 
 def quick_pipeline(job, report):

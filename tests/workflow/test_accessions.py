@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from monorail.store.output_tree import OutputTree
-from monorail.workflow.process import snakefile
+from monorail.workflow.config import snakefile
 from tests.support.archive import STUDY, serving_archive
 from tests.support.sra_tools import make_sra, stand_in_prefetch
 from tests.workflow.test_whole_runs import Project, wait_until
@@ -140,7 +140,7 @@ def test_secrets_are_used_but_appear_nowhere(cli, archive, pairs, reference, tmp
     assert f"log: {out}/logs/fetch/s1/lost.log" in errors
     assert ("/1.gz", {"sig": "TOPSECRET"}) in archive.requests
     assert dict(archive.headers)[f"/data/{uuid}"]["X-Auth-Token"] == "TOPSECRET"
-    assert "fetch" in words
+    assert "--fetch-only" in words
     assert "TOPSECRET" not in errors + " ".join(words)
     for path in filter(os.path.isfile, out.rglob("*")):
         content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()

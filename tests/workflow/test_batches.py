@@ -10,11 +10,10 @@ import psutil
 import pytest
 
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
+from monorail.sources.tasks import Task
 from monorail.workflow.batches import divide
-from monorail.workflow.process import snakefile
-from monorail.workflow.task import Task
+from tests.support.scripted_jobs import replace_jobs
 from tests.support.services import isolate_index, star_segments
-from tests.support.sra_tools import write_script
 from tests.workflow.test_accessions import archive, fetched_files, pairs  # noqa: F401
 from tests.workflow.test_whole_runs import Project, wait_until
 
@@ -73,20 +72,30 @@ def run_at_work(driver, log):
     return None
 
 
-@pytest.mark.parametrize("retries", [0, 1])
-def test_a_killed_run_fails_alone_and_only_it_is_tried_again(retries, project):
+def own_job(driver):
+    for process in psutil.Process(driver.pid).children(recursive=True):
+        with suppress(psutil.Error):
+            if process.cmdline()[3:6] == ["monorail", "sample", "b"]:
+                return process
+    return None
+
+
+@pytest.mark.parametrize("is_killed_again", [False, True])
+def test_a_killed_run_fails_alone_and_gets_a_job_of_its_own(is_killed_again, project):
     log, found = project.out.root / "logs/summarize/s1/b.log", []
-    command = [*project.command, "--", f"--retries={retries}"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as driver:
+    with subprocess.Popen(project.command, stderr=subprocess.PIPE, text=True) as driver:
         wait_until(lambda: found.append(run_at_work(driver, log)) or found[-1])
         found[-1].suspend()
         assert star_segments(project.reference / "star")
         found[-1].kill()
+        if is_killed_again:
+            wait_until(lambda: found.append(own_job(driver)) or found[-1])
+            found[-1].kill()
         errors = driver.stderr.read()
-    assert (driver.returncode, "s1/b failed" in errors) == (1 - retries, True), errors
-    assert (errors.count("s1/a started"), errors.count("s1/b started")) == (1, 1 + retries)
-    assert project.aggregated_runs() == ["a", "b"][: 1 + retries]
-    assert (f"log: {log}" in errors) == (not retries)
+    assert (driver.returncode, "s1/b failed" in errors) == (is_killed_again, True), errors
+    assert (errors.count("s1/a started"), errors.count("s1/b started")) == (1, 2)
+    assert project.aggregated_runs() == (["a"] if is_killed_again else ["a", "b"])
+    assert (f"log: {log}" in errors) == is_killed_again
     assert not star_segments(project.reference / "star")
 
 
@@ -101,7 +110,7 @@ def test_a_failed_download_is_tried_again_and_fails_alone(archive, pairs, refere
     archive.faults["/late.gz"] = [503] * 3
     project = Project(tmp_path, reference.path)
     project.sheet.write_text("\n".join(rows))
-    errors = project.run("--", "--retries=1", status=1).stderr
+    errors = project.run(status=1).stderr
     assert (project.out.root / "logs/batches/s1/1.fetch.log").exists()
     assert "HTTP 404" in errors
     assert f"log: {project.out.root}/logs/fetch/s1/lost.log" in errors
@@ -115,7 +124,7 @@ def test_a_failed_download_is_tried_again_and_fails_alone(archive, pairs, refere
 # Each waits for the other, and notes how it was called.
 MEETING = """
 echo "$*" >> calls
-for try in $(seq 600); do [ $(wc -l < calls) = 2 ] && exit; sleep 0.1; done
+for try in $(seq 600); do [ $(wc -l < calls) = 2 ] && make_run $4 $2 && exit; sleep 0.1; done
 exit 1
 """
 
@@ -127,12 +136,7 @@ def test_jobs_run_side_by_side_in_the_memory_of_one_index(study, reference, tmp_
     reads = next(iter(study.runs.values())).files[0]
     (tmp_path / "sheet.csv").write_text(f"run,study,fastq_1\na,s1,{reads}\nb,s2,{reads}\n")
     isolate_index(manifest.with_name("star"))
-    write_script(tmp_path / "job", MEETING)
-    rules = snakefile().with_name("rules")
-    (tmp_path / "Snakefile").write_text(
-        'config["threads"] = {"align": 1}\n'
-        f'include: "{rules}/common.smk"\nMONORAIL = ["./job"]\ninclude: "{rules}/summarize.smk"\n'
-    )
+    replace_jobs(tmp_path, MEETING, 'config["threads"] = {"align": 1}')
     command = [sys.executable, "-m", "snakemake", "summarize", "--cores=2", "--scheduler=greedy"]
     settings = ["sheets=sheet.csv", "reference=reference"]
     command += "--resources", "mem_mb=36000", "--config", *settings

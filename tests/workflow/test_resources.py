@@ -23,8 +23,9 @@ def test_no_more_runs_start_than_fit(cores, memory_mb, runs, at_once, threads):
 def test_an_index_that_is_held_is_counted_once():
     assert JobMemory(30_000, 64_000, is_held=False).job_mb(3_000) == 33_000
     held = JobMemory(30_000, 64_000, is_held=True)
-    assert held.job_mb(3_000) == 3_000
-    assert held.job_mb(40_000) == 34_000  # Or it would never start.
+    for each_mb in 1_000, 3_000, 3_400, 17_000, 17_001:
+        assert 64_000 // held.job_mb(each_mb) == 34_000 // each_mb
+    assert held.job_mb(40_000) == 64_000  # Or it would never start.
 
 
 @pytest.mark.parametrize(

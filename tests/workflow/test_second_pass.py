@@ -16,8 +16,8 @@ from monorail.errors import InputError, MonorailError
 from monorail.formats.intervals import Contigs
 from monorail.store.output_tree import OutputTree
 from monorail.studies.second_pass.junction_list import read_junction_list
-from monorail.workflow.one_pass import WorkflowResult
-from monorail.workflow.plan import FailedRun
+from monorail.studies.stage import Failure
+from monorail.workflow.outcome import FolderResult, WorkflowResult
 from tests.support import oracles
 from tests.support.matrices import matrices_of
 from tests.support.query_server import serving
@@ -26,6 +26,10 @@ from tests.support.slurm import running_slurm
 SNAKEMAKE = Path(sys.executable).with_name("snakemake")
 
 pytestmark = pytest.mark.xdist_group("second pass")
+
+
+def second_pass(out):
+    return OutputTree(out.root / "second-pass")
 
 
 @dataclass
@@ -52,7 +56,7 @@ class Cohort:
         return self.cli("run", self.write_sheet(runs), *places, *more, timeout=600, **options)
 
     def second_pass_dates(self):
-        root = self.out.second_pass.root
+        root = second_pass(self.out).root
         paths = [*root.glob("runs/*/*/manifest.json"), root / "reference/star/SA"]
         return {path.relative_to(root): path.stat().st_mtime_ns for path in paths}
 
@@ -79,7 +83,7 @@ def star_rows(path):
 
 
 def listed(out):
-    lines = (out.second_pass.root / "junctions.tsv").read_text().splitlines()[1:]
+    lines = (second_pass(out).root / "junctions.tsv").read_text().splitlines()[1:]
     return [tuple(line.split("\t")[:4]) for line in lines]
 
 
@@ -104,12 +108,12 @@ def test_a_run_is_as_star_aligns_it_to_a_new_index_with_those(baseline, referenc
     run, reads = next(iter(baseline.study.runs.items()))
     overhangs = "--alignSJDBoverhangMin 1 --alignSJoverhangMin 12".split()
     star = oracles.star(tmp_path / "index", [*reads.files, *overhangs], tmp_path / "star")
-    ours = baseline.out.second_pass.run(baseline.study.study, run)
+    ours = second_pass(baseline.out).run(baseline.study.study, run)
     theirs = [line.split("\t") for line in (star / "SJ.out.tab").read_text().splitlines()]
     assert star_rows(ours.path / "SJ.out.tab.gz") == theirs
     logs = [(f / "Log.final.out").read_text().splitlines()[4:] for f in (ours.path / "logs", star)]
     assert logs[0] == logs[1]
-    log = baseline.out.second_pass.root / f"logs/summarize/{baseline.study.study}/{run}.log"
+    log = second_pass(baseline.out).root / f"logs/summarize/{baseline.study.study}/{run}.log"
     assert "Aligning again" not in log.read_text(), "collapsing was exact"
     first = baseline.out.run(baseline.study.study, run)
     assert ours.read_qc().junction_reads > 1.1 * first.read_qc().junction_reads
@@ -119,9 +123,9 @@ def test_both_passes_are_data_sources_of_one_tree(cohort):
     out, study = cohort.out, cohort.study.study
     homes = (out.recount3 / "human/homes_index").read_text()
     assert homes == "data_sources/sra\ndata_sources/sra_cohort\n"
-    assert "in a second pass, given" in (out.second_pass.root / "report.html").read_text()
+    assert "in a second pass, given" in (second_pass(out).root / "report.html").read_text()
     assert (out.root / "cohort" / study / "mean.bw").is_file()
-    for tree in out, out.second_pass:
+    for tree in out, second_pass(out):
         cohort.cli("verify", tree.root)
         reads = sum(run.read_qc().junction_reads for run in tree.finished_runs(study))
         assert monorail.load(tree.root, study, "junction").X.sum() == reads
@@ -131,7 +135,7 @@ def test_both_passes_are_data_sources_of_one_tree(cohort):
         reply = httpx.get(f"{address}/{link.relative_to(out.root)}")
     assert reply.content == link.read_bytes()
 
-    shutil.rmtree(out.second_pass.root)
+    shutil.rmtree(second_pass(out).root)
     cohort.cli("aggregate", out.root)
     assert [path.name for path in (out.recount3 / "human/data_sources").iterdir()] == ["sra"]
 
@@ -166,7 +170,7 @@ def test_a_selection_holds_for_both_passes_and_for_a_new_list(cohort):
     cohort.run(2, "--cohort", "--renew-junctions")
     assert set(listed(out)) < set(frozen)
     assert published(out, "sra_cohort") == published(out, "sra")
-    assert len(list(out.second_pass.root.glob("superseded/*/*/manifest.json"))) == 1
+    assert len(list(second_pass(out).root.glob("superseded/*/*/manifest.json"))) == 1
 
 
 def test_a_list_that_is_refused_leaves_the_frozen_one(cohort):
@@ -195,31 +199,31 @@ def test_failed_runs_are_named_though_the_second_pass_cannot_start(cli, referenc
     (tmp_path / "empty.fq").touch()
     (sheet := tmp_path / "sheet.csv").write_text("run,study,fastq_1\na,S,cut.fq\nb,S,empty.fq\n")
     places = "--reference", reference.path, "--out", tmp_path / "out"
-    assert "not show the second" in cli("run", sheet, *places, "--cohort", "--", "-n").stderr
+    planned = cli("run", sheet, *places, "--cohort", "--", "-n").stdout
+    assert "second_pass_summarize_batch" in planned
     errors = cli("run", sheet, *places, "--cohort", check=False).stderr
     assert "has no junction for a second pass" in errors
     assert "the file ends inside the read" in errors
 
 
 def test_a_second_pass_index_is_refused_for_a_first_pass(baseline, tmp_path):
-    index = baseline.out.second_pass.root / "reference"
+    index = second_pass(baseline.out).root / "reference"
     result = Cohort(baseline.cli, baseline.study, index, tmp_path).run(1, "--cohort", check=False)
     assert (result.returncode, "has a cohort's junctions already" in result.stderr) == (2, True)
     assert not (tmp_path / "my out/runs").exists()
 
 
 def test_the_failures_of_both_passes_are_told(tmp_path):
-    def result(run, **more):
-        failure = FailedRun("S", run, "Broken.", tmp_path / "log", None)
-        return WorkflowResult(OutputTree(tmp_path), failed=(failure,), **more)
+    def result(run, title):
+        return FolderResult(OutputTree(tmp_path), title, failed=(Failure("S", run, "Broken."),))
 
     with pytest.raises(MonorailError, match=r"S/a: Broken.\n.* in the second pass.\nS/b: Broken"):
-        result("a", second_pass=result("b")).raise_if_failed()
+        WorkflowResult([result("a", ""), result("b", "the second pass")]).raise_if_failed()
 
 
 def test_another_folder_can_use_the_list_and_a_run_has_one_id_in_both_passes(baseline, tmp_path):
     other = Cohort(baseline.cli, baseline.study, baseline.reference, tmp_path)
-    sheet, given = other.write_sheet(1), baseline.out.second_pass.root / "junctions.tsv"
+    sheet, given = other.write_sheet(1), second_pass(baseline.out).root / "junctions.tsv"
     (tmp_path / "cut.fq").write_text("@read\nACGT\n")
     sheet.write_text(sheet.read_text() + "cut,A,cut.fq,\n")  # It takes the first id, and fails.
     places = "--reference", other.reference, "--out", other.out.root
@@ -228,7 +232,7 @@ def test_another_folder_can_use_the_list_and_a_run_has_one_id_in_both_passes(bas
     ).returncode
     assert published(other.out, "sra_cohort") == published(other.out, "sra")
     ours, theirs = (
-        next(each.out.second_pass.finished_runs(each.study.study)) for each in (other, baseline)
+        next(second_pass(each.out).finished_runs(each.study.study)) for each in (other, baseline)
     )
     assert ours.manifest.files["all.bw"] == theirs.manifest.files["all.bw"]
 
@@ -257,21 +261,25 @@ def test_a_list_is_read_in_any_order_and_spelling(tmp_path):
 
 
 @pytest.mark.slow
-def test_on_slurm_the_index_is_one_job(baseline, cli, tmp_path):
+@pytest.mark.parametrize(
+    ("settings", "jobs"),
+    # Each pass has a batch, a study and the shared files. The others are the index and the cohort.
+    [(["cohort_step=index", "cohort_step=align"], 7), (["cohort=true"], 8)],
+)
+def test_on_slurm_the_index_is_one_job(baseline, cli, tmp_path, settings, jobs):
     sheet = Cohort(cli, baseline.study, baseline.reference, tmp_path).write_sheet(3)
     with running_slurm() as (environment, ended_jobs):
         places = "--sheet", sheet, "--reference", baseline.reference
         cli(
             "init", tmp_path / "work", *places, "--partition=work", "--account=lab", env=environment
         )
-        for step in "index", "align":
-            command = [SNAKEMAKE, "--profile", "slurm", "--config", f"cohort_step={step}"]
+        for setting in settings:
+            command = [SNAKEMAKE, "--profile", "slurm", "--config", setting]
             result = subprocess.run(
                 command, cwd=tmp_path / "work", env=environment, capture_output=True, timeout=900
             )
             assert result.returncode == 0, result.stderr.decode()
-        # A batch and an aggregation for each pass, and the index.
-        assert ended_jobs.read_text().count("JobState=COMPLETED") == 5
+        assert ended_jobs.read_text().count("JobState=COMPLETED") == jobs
     results = tmp_path / "work/results"
     assert matrices_of(results) == matrices_of(baseline.out.root)
-    assert matrices_of(results / "second-pass") == matrices_of(baseline.out.second_pass.root)
+    assert matrices_of(results / "second-pass") == matrices_of(second_pass(baseline.out).root)

@@ -16,7 +16,7 @@ import pytest
 
 from monorail.aligners.build import build_reference
 from monorail.store.output_tree import OutputTree
-from monorail.workflow.process import snakefile
+from monorail.workflow.config import snakefile
 from tests.support.services import isolate_index, star_segments
 
 AWKWARD = 'it\'s a "{run}" $HOME `x` é'
@@ -158,7 +158,7 @@ def test_each_of_several_studies_has_a_job_and_ids_follow_the_names(done):
     done.write_sheet(more=[f"{run},s{n},a 1.fq.gz,a 2.fq.gz," for n, run in ((3, "c"), (2, "d"))])
     before = done.dates("**/s1/*")
     done.run()
-    logs = {log.stem: log.read_text() for log in (done.out.root / "logs/aggregate").iterdir()}
+    logs = {log.stem: log.read_text() for log in done.out.root.glob("logs/aggregate/*/*")}
     assert logs.keys() == {"s2", "s3"}
     assert all(f"Aggregating {study}" in text for study, text in logs.items())
     index = [row.split("\t")[:3] for row in done.table("sra.recount_project.MD.gz").splitlines()]
@@ -251,10 +251,6 @@ def test_plain_snakemake_gives_the_same_bytes_despite_a_bad_run(fresh, baseline)
     assert fresh.results() == baseline.results()
     assert "crossed" in (fresh.out.root / "report.html").read_text()
 
-    # As a killed Snakemake leaves it.
-    lock = fresh.out.root / ".snakemake/locks/0.output.lock"
-    lock.parent.mkdir(exist_ok=True)
-    lock.write_text("state/workflow/aggregated\n")
     fresh.write_sheet(note="second")
     fresh.snakemake()
     assert "second" in fresh.table("*.MD.gz")

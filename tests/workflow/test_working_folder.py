@@ -114,9 +114,9 @@ def test_on_slurm_a_cancelled_job_is_retried_with_more(init, expected, tmp_path)
         jobs = [dict(x.split("=", 1) for x in row.split() if "=" in x) for row in ended_jobs.open()]
 
     assert matrices_of(folder / "results") == expected
-    assert len(used) >= 4, "each run kept its passing files on the node"
+    assert len(used) >= 4, "each run kept its temporary files on the node"
     assert {(job["Partition"], job["Account"]) for job in jobs} == {("work", "lab")}
-    # One job for each of the two batches, the cancelled one, and one to aggregate.
-    assert sorted(job["JobState"] for job in jobs) == ["CANCELLED", *["COMPLETED"] * 3]
+    # These are the two batches, the cancelled one, the study, and the shared files.
+    assert sorted(job["JobState"] for job in jobs) == ["CANCELLED", *["COMPLETED"] * 4]
     cancelled = next(job for job in jobs if job["JobState"] == "CANCELLED")
     assert 4 * int(cancelled["TimeLimit"]) in [int(job["TimeLimit"]) for job in jobs]

@@ -14,11 +14,13 @@ from monorail.store.manifests import Record, VersionedRecord
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder, StoredFile
 from monorail.studies.requantify.store import added_annotations
+from monorail.studies.stages import chosen_stages
 from monorail.system.atomic import locked, replacing_file
 
 MANIFEST = "manifest.json"
 
-_SUMMARIES = (MANIFEST, "qc.json", "sums.npz", "counts.npz", "junctions.npz")
+_SUMMARIES = {MANIFEST, *(file for stage in chosen_stages() for file in stage.needs)}
+_NOT_RESULTS = ("runs", "state", "incoming")
 _STUDY_DATA = re.compile(r"recount3/[^/]+/data_sources/[^/]+/(?!metadata/)")
 _RAIL_IDS = "state/rail_ids/"
 _NEWEST_IDS = _RAIL_IDS + "newest.json"
@@ -64,14 +66,15 @@ class Mirror:
 
     def push(self) -> None:
         """Ids go first and receipts last, so that the next collect completes a broken one."""
-        tree, state = set(self._local("recount3")), set(self._local("state"))
+        tops = (path.name for path in self._root.glob("[!.]*") if path.name not in _NOT_RESULTS)
+        tree, state = {name for top in tops for name in self._local(top)}, set(self._local("state"))
         data = set(filter(_STUDY_DATA.match, tree))
         gone = {name for name in self._copies if not name.startswith("runs/")} - tree - state
         ids = {name for name in state if name.startswith(_RAIL_IDS)}
         try:
             for names in ids & {_NEWEST_IDS}, ids, data, tree - data:
                 for_each(self._push, names)
-            self._delete({name for name in gone if name.startswith("recount3/")})
+            self._delete({name for name in gone if not name.startswith("state/")})
             for_each(self._push, state)
             self._delete({name for name in gone if name.startswith("state/")})
         finally:
@@ -87,7 +90,11 @@ class Mirror:
                 wanted[name] = listed
         # Only annotations that were added after alignment are summed from the bigWigs.
         reads_bigwigs = bool(added_annotations(OutputTree(self._root)))
-        holes = {name for name in wanted if name.endswith(".bw") and not reads_bigwigs}
+        holes = {
+            name
+            for name in wanted
+            if name.rpartition("/")[2] not in _SUMMARIES and not reads_bigwigs
+        }
         self._pull("runs", wanted, holes)
         unchecked = (name for name in wanted if not self._copies[name].is_checked)
         for folder in sorted({name.rpartition("/")[0] for name in unchecked}):
@@ -147,7 +154,8 @@ class Mirror:
             del self._copies[name]
 
     def _local(self, top: str) -> Iterator[str]:
-        paths = (p for p in (self._root / top).rglob("*") if p.is_symlink() or p.is_file())
+        paths = [self._root / top, *(self._root / top).rglob("*")]
+        paths = [path for path in paths if path.is_symlink() or path.is_file()]
         return filter(_is_plain, (path.relative_to(self._root).as_posix() for path in paths))
 
     def _untouched(self, name: str) -> Copy | None:

@@ -36,10 +36,10 @@ def _published(out: OutputTree, name: str) -> Path | None:
         real = (out.root / name).resolve(strict=True)
     except (OSError, ValueError, RuntimeError):
         return None
-    passes = [out, out.second_pass] if top == "recount3" else [out]
-    homes = [(each.root / "runs").resolve() for each in passes if real.suffix == ".bw"]
+    trees = [out, *out.derived()] if top == "recount3" else [out]
+    homes = [(each.root / "runs").resolve() for each in trees if real.suffix == ".bw"]
     if top == "recount3":
-        homes += [each.recount3.resolve() for each in passes]
+        homes += [each.recount3.resolve() for each in trees]
     elif top != "runs":
         homes.append(out.root.resolve() / top)
     is_home = any(real.is_relative_to(h) and not _is_hidden(real.relative_to(h)) for h in homes)

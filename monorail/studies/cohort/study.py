@@ -1,10 +1,9 @@
 """Bring OUT/cohort/STUDY into line with the study's selected runs."""
 
-import hashlib
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from monorail import __version__
@@ -12,7 +11,6 @@ from monorail.errors import InputError, MonorailError
 from monorail.formats.bigwig.writer import BigWigWriter
 from monorail.reference.catalog import Catalog
 from monorail.reference.placement import some_of
-from monorail.store.manifests import VersionedRecord
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder, RunManifest
@@ -20,35 +18,14 @@ from monorail.store.study_notes import require_selected, selected_runs
 from monorail.studies.cohort.coverage import means_and_medians
 from monorail.studies.cohort.indels import write_indels
 from monorail.studies.cohort.junctions import gather_evidence, write_junction_bed, write_junctions
+from monorail.studies.cohort.record import RECORD, CohortRecord, cohort_folder, intact_record
 from monorail.studies.cohort.regions import RegionFinder, write_region_bed, write_region_matrix
 from monorail.studies.cohort.settings import DEFAULTS, READ_LENGTH, CohortSettings
 from monorail.studies.recount3.plan import require_one_reference
+from monorail.studies.stage import Outcome, digest_of_runs
 from monorail.system.atomic import replacing_folder
 
 log = logging.getLogger(__name__)
-
-RECORD = "cohort.json"
-
-
-class CohortRecord(VersionedRecord):
-    monorail: str
-    reference_fingerprint: str
-    settings: CohortSettings
-    runs: int
-    runs_digest: str  # of their names and manifests, which hold their files' checksums
-    files: dict[str, int]  # name: size
-
-
-@dataclass(frozen=True)
-class CohortResult:
-    """Names of studies, by what happened to them."""
-
-    written: tuple[str, ...]
-    unchanged: tuple[str, ...]
-
-
-def cohort_folder(out: OutputTree, study: str) -> Path:
-    return out.root / "cohort" / study
 
 
 def write_cohorts(
@@ -56,8 +33,8 @@ def write_cohorts(
     settings: CohortSettings = DEFAULTS,
     studies: Iterable[str] = (),
     threads: int = 1,
-) -> CohortResult:
-    """Of these studies, or else of all that have a selected run.
+) -> Outcome:
+    """Write the cohort files of these studies, or else of all that have a selected run.
 
     A study with a damaged file stays as it was. Its error is raised once the others are done.
     """
@@ -79,15 +56,14 @@ def write_cohorts(
             failures.append(failure)
     if failures:
         raise type(failures[0])("\n".join(dict.fromkeys(map(str, failures))))
-    return CohortResult(tuple(written), tuple(unchanged))
+    return Outcome(tuple(written), tuple(unchanged))
 
 
 def _renew(
     out: OutputTree, study: str, runs: Sequence[RunFolder], settings: CohortSettings, threads: int
 ) -> bool:
-    digest, by_reference, with_variants = hashlib.sha256(), defaultdict(list), []
+    by_reference, with_variants = defaultdict(list), []
     for run in runs:
-        digest.update(f"{run.path.name}\n".encode() + run.manifest_path.read_bytes())
         manifest = RunManifest.read(run.manifest_path)
         by_reference[manifest.reference_fingerprint].append(f"{study}/{run.path.name}")
         if run.variants.name in manifest.files:
@@ -102,10 +78,10 @@ def _renew(
         reference_fingerprint=reference,
         settings=replace(settings, annotation=code),
         runs=len(runs),
-        runs_digest=digest.hexdigest(),
+        runs_digest=digest_of_runs(runs),
         files={},
     )
-    if _is_current(folder, record):
+    if (found := intact_record(folder)) and found.model_copy(update={"files": {}}) == record:
         return False
     log.info("Writing the cohort files of %s (runs: %d)", study, len(runs))
     with replacing_folder(folder) as draft:
@@ -127,15 +103,6 @@ def _renew(
         message = "%s: the indels are those of the %d of %d runs that kept their variants"
         log.warning(message, study, len(with_variants), len(runs))
     return True
-
-
-def _is_current(folder: Path, wanted: CohortRecord) -> bool:
-    try:
-        found = CohortRecord.read(folder / RECORD)
-        is_intact = all((folder / name).stat().st_size == n for name, n in found.files.items())
-    except (InputError, OSError):
-        return False
-    return is_intact and found.model_copy(update={"files": {}}) == wanted
 
 
 def _write_run_table(

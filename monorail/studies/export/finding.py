@@ -86,15 +86,15 @@ def _files(root: Path, study: str | None) -> Iterator[tuple[Path, Path, re.Match
         for folder in root.glob(f"{depth}/{folders}/"):
             if folder.parent.name != folder.name[-2:] or _is_hidden(folder, root):
                 continue
-            if not _is_second_pass(folder.parents[2], root):
+            if not _is_derived(folder.parents[2], root):
                 yield from _named(folder.parents[2], folder, re.escape(folder.name))
     yield from _named(root, root, re.escape(study) if study else "[^.]+")
 
 
-def _is_second_pass(home: Path, root: Path) -> bool:
+def _is_derived(home: Path, root: Path) -> bool:
     """It has the same studies, so it is read only if its own folder is the one given."""
     out = OutputTree(home.parent.parent.parent.parent)
-    return home != root and home.resolve().is_relative_to(out.second_pass.root)
+    return home != root and any(home.resolve().is_relative_to(d.root) for d in out.derived())
 
 
 def _is_hidden(folder: Path, root: Path) -> bool:

@@ -18,7 +18,7 @@ from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder, RunManifest
 from monorail.store.run_qc import StrandQC
 from monorail.store.study_notes import read_notes, selected_runs
-from monorail.studies.recount3.rail_ids import assign_rail_ids
+from monorail.studies.recount3.rail_ids import assign_rail_ids, stored_rail_ids
 
 STRAND_TRACKS = ("plus", "minus")
 
@@ -86,7 +86,10 @@ class StudyPlan:
 def plan_study(
     out: OutputTree, study: str, leave_out: Collection[tuple[str, str]] = ()
 ) -> StudyPlan | None:
-    """None if no run of it belongs in the tree. New runs get their rail ids here."""
+    """Plan a study, or return None if no run of it belongs in the tree.
+
+    New runs get their rail ids here.
+    """
     notes = read_notes(out, study)
     runs = [
         _plan_run(folder, notes.metadata.get(folder.path.name, {}))
@@ -95,6 +98,13 @@ def plan_study(
     ]
     ids = assign_rail_ids(out, study, [run.name for run in runs])
     return StudyPlan(study, notes.source, runs, ids) if runs else None
+
+
+def study_digest(out: OutputTree, study: str) -> str | None:
+    """Return the digest of the study's plan, or None if it has no plan yet. Nothing is written."""
+    names = {folder.path.name for folder in selected_runs(out, study)}
+    plan = plan_study(out, study) if names <= stored_rail_ids(out, study).keys() else None
+    return plan.digest if plan else None
 
 
 def _plan_run(folder: RunFolder, metadata: Mapping[str, str]) -> PlannedRun:

@@ -25,8 +25,8 @@ def assign_rail_ids(out: OutputTree, study: str, runs: Collection[str]) -> dict[
     folder = out.state / "rail_ids"
     if (ids := _read(folder, study)).keys() >= set(runs):
         return ids
-    if first_pass := out.first_pass:  # The two share a tree, in which an id must mean one run.
-        ids = assign_rail_ids(first_pass, study, runs)
+    if parent := out.parent:  # The two share a tree, in which an id must mean one run.
+        ids = assign_rail_ids(parent, study, runs)
         RailIds(study=study, ids=ids).write(_path(folder, study))
         return ids
     with locked(folder / ".lock"):
@@ -45,6 +45,10 @@ def assign_rail_ids(out: OutputTree, study: str, runs: Collection[str]) -> dict[
             for path in newest_path, _path(folder, study):
                 RailIds(study=study, ids=ids).write(path)
     return ids
+
+
+def stored_rail_ids(out: OutputTree, study: str) -> dict[str, int]:
+    return _read(out.state / "rail_ids", study)
 
 
 def _path(folder: Path, study: str) -> Path:

@@ -45,7 +45,7 @@ def update_shared_files(
     """Make them describe these studies of this reference. Files that are right stay untouched."""
     catalog = Catalog.open(out.catalog(reference)) if reference else None
     contents = dict(_contents(out, catalog, studies)) if catalog else {}
-    links = second_pass_homes(out, catalog.organism) if catalog else {}
+    links = derived_homes(out, catalog.organism) if catalog else {}
     wanted = {path.relative_to(out.recount3).as_posix() for path in [*contents, *links]}
     for name in shared_file_names(out) - wanted:
         (out.recount3 / name).unlink(missing_ok=True)
@@ -59,11 +59,14 @@ def update_shared_files(
         put_file(path, content, scratch)
 
 
-def second_pass_homes(out: OutputTree, organism: str) -> dict[Path, Path]:
-    """The second pass's data sources, by the links through which clients find them in this tree."""
-    index = homes_index(out.second_pass.recount3, organism)
-    homes = index.read_text().split() if index.is_file() else []
-    links = {out.recount3 / organism / home: index.parent / home for home in homes}
+def derived_homes(out: OutputTree, organism: str) -> dict[Path, Path]:
+    """Map the links through which clients find the derived data sources to their folders."""
+    indexes = (homes_index(derived.recount3, organism) for derived in out.derived())
+    links = {
+        out.recount3 / organism / home: index.parent / home
+        for index in filter(Path.is_file, indexes)
+        for home in index.read_text().split()
+    }
     return {link: home for link, home in links.items() if link.is_symlink() or not link.exists()}
 
 
@@ -89,5 +92,5 @@ def _contents(
         tables[study.source].append(study.table("recount_project"))
     for source, paths in tables.items():
         yield source_index(root, organism, source), compress(joined_tables(paths))
-    sources = [*tables, *(link.name for link in second_pass_homes(out, organism))]
+    sources = [*tables, *(link.name for link in derived_homes(out, organism))]
     yield homes_index(root, organism), "".join(f"{source_home(s)}\n" for s in sources).encode()

@@ -17,6 +17,7 @@ from monorail.studies.recount3.plan import StudyPlan, plan_study, require_one_re
 from monorail.studies.recount3.publish import Receipt, each_receipt, publish, read_receipt, withdraw
 from monorail.studies.recount3.shared_files import shared_reference, update_shared_files
 from monorail.studies.recount3.study import write_study
+from monorail.studies.stage import Outcome
 from monorail.system.atomic import locked
 
 log = logging.getLogger(__name__)
@@ -28,22 +29,21 @@ FollowUp = Callable[
 ]
 
 
-@dataclass(frozen=True)
-class AggregationResult:
-    """Names of studies, by what happened to them."""
-
-    written: tuple[str, ...]
-    unchanged: tuple[str, ...]
-    removed: tuple[str, ...]
-    runs: int  # in the whole tree
-
-
 @dataclass(frozen=True, slots=True)
 class _Outline:
     source: str
     reference: str
     digest: str
     runs: int
+
+
+@dataclass(frozen=True)
+class _Published:
+    """The studies that the tree held before an aggregation."""
+
+    intact: dict[str, StudyPaths]  # those whose files are all there
+    current: set[str]  # those among them that need no writing
+    withdrawn: set[str]  # those that were taken out, as they have lost their place
 
 
 def aggregate(
@@ -53,7 +53,7 @@ def aggregate(
     leave_out: Collection[tuple[str, str]] = (),
     hold_back: Collection[str] = (),
     follow_up: FollowUp | None = None,
-) -> AggregationResult:
+) -> Outcome:
     """Put every selected, finished run in the tree, except the (study, run) pairs of `leave_out`.
 
     The studies of `hold_back` stay as they were. So does a study with a damaged file, whose error
@@ -64,7 +64,8 @@ def aggregate(
         wanted = _outline(out, filter(None, map(plan_of, out.studies())))
         reference = next((outline.reference for outline in wanted.values()), None)
         catalog = Catalog.open(out.catalog(reference)) if reference else None
-        listed, unchanged, left = _sort_out(out, wanted, draft)
+        published = _withdraw_displaced(out, wanted, draft)
+        listed, unchanged = published.intact, published.current
         to_write = sorted(wanted.keys() - unchanged - set(hold_back))
         # First as well as last: a new study needs the annotations, and a leaving one no mention.
         update_shared_files(out, reference, listed.values(), draft)
@@ -83,10 +84,10 @@ def aggregate(
             failures += follow_up(out, plans, catalog, draft, threads)
     if failures:
         raise type(failures[0])("\n".join(map(str, failures)))
-    return AggregationResult(
+    return Outcome(
         written=tuple(to_write),
         unchanged=tuple(sorted(unchanged)),
-        removed=tuple(sorted(left - wanted.keys())),
+        removed=tuple(sorted(published.withdrawn - wanted.keys())),
         runs=sum(outline.runs for outline in wanted.values()),
     )
 
@@ -120,6 +121,13 @@ def renew_study(
     return True
 
 
+def link_derived_sources(out: OutputTree) -> None:
+    """Bring the tree's list of data sources up to date with its derived folders."""
+    with turn_to_write(out) as draft:
+        studies = [receipt.paths(out) for receipt in each_receipt(out) if receipt.is_intact(out)]
+        update_shared_files(out, shared_reference(out), studies, draft)
+
+
 def _outline(out: OutputTree, plans: Iterable[StudyPlan]) -> dict[str, _Outline]:
     outlines, users = {}, defaultdict[str, list[str]](list)
     for plan in plans:
@@ -130,10 +138,8 @@ def _outline(out: OutputTree, plans: Iterable[StudyPlan]) -> dict[str, _Outline]
     return outlines
 
 
-def _sort_out(
-    out: OutputTree, wanted: dict[str, _Outline], scratch: Path
-) -> tuple[dict[str, StudyPaths], set[str], set[str]]:
-    """Withdraw the studies that lose their place. Returns the intact, the current and those."""
+def _withdraw_displaced(out: OutputTree, wanted: dict[str, _Outline], scratch: Path) -> _Published:
+    """Take out the studies that are unwanted, or have another source or reference now."""
     intact, current, withdrawn = {}, set(), set()
     for receipt in each_receipt(out):
         outline = wanted.get(receipt.study)
@@ -144,7 +150,7 @@ def _sort_out(
             intact[receipt.study] = receipt.paths(out)
             if receipt.digest == outline.digest:
                 current.add(receipt.study)
-    return intact, current, withdrawn
+    return _Published(intact, current, withdrawn)
 
 
 def _keeps_its_place(receipt: Receipt, wanted: StudyPlan | _Outline) -> bool:

@@ -2,19 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from monorail.store.manifests import Record, VersionedRecord
 from monorail.store.output_tree import OutputTree
-
-
-@dataclass(frozen=True)
-class Failure:
-    study: str
-    run: str
-    reason: str
-    log: Path
+from monorail.studies.stage import Failure
 
 
 class NotedFailure(Record):
@@ -46,13 +38,13 @@ def from_root(root: Path, message: str) -> str:
 
 
 def _noted(out: OutputTree, failure: Failure) -> NotedFailure:
-    root, log = out.root.resolve(), failure.log.resolve()
-    is_ours = log.is_relative_to(root) and log.is_file()
+    root = out.root.resolve()
+    log = failure.log.resolve() if failure.log and failure.log.is_file() else None
     # A file name in another encoding reaches a message as surrogates, which no page can hold.
     reason = failure.reason.encode(errors="replace").decode()
     return NotedFailure(
         study=failure.study,
         run=failure.run,
         reason=from_root(root, from_root(out.root, reason)),
-        log=log.relative_to(root).as_posix() if is_ours else None,
+        log=log.relative_to(root).as_posix() if log and log.is_relative_to(root) else None,
     )

@@ -10,13 +10,12 @@ from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import notes_path
 from monorail.studies.report import tracks
 from monorail.studies.report.expression import compare_expression
-from monorail.studies.report.memory import Failure, Memory, from_root
+from monorail.studies.report.memory import Memory, from_root
 from monorail.studies.report.multiqc import STAR_LOGS, multiqc_files
 from monorail.studies.report.runs import Choice, RunKey, choose_runs, on_main_reference, read_runs
 from monorail.studies.report.splicing import survey_junctions
+from monorail.studies.stage import Failure
 from monorail.system.atomic import locked, write_if_changed
-
-__all__ = ["Failure", "rewrite_reports", "write_reports"]
 
 REPORT = "report.html"
 
@@ -31,10 +30,13 @@ def write_reports(out: OutputTree, failed: Sequence[Failure] = ()) -> Path:
     """
     with locked(out.state / _LOCK):
         memory, choice = _recall(out).with_failures(out, failed), choose_runs(out)
-        stamp = out.state / _STAMP
-        if not stamp.is_file() or stamp.read_bytes() != _stamp(out, choice, memory):
+        if not _is_current(out, choice, memory):
             _write(out, choice, memory)
     return out.root / REPORT
+
+
+def are_reports_current(out: OutputTree) -> bool:
+    return _is_current(out, choose_runs(out), _recall(out).with_failures(out, ()))
 
 
 def rewrite_reports(
@@ -96,8 +98,11 @@ def _write(out: OutputTree, choice: Choice, memory: Memory) -> None:
         write_if_changed(out.state / _STAMP, inputs + _digest_outputs(out))
 
 
-def _stamp(out: OutputTree, choice: Choice, memory: Memory) -> bytes:
-    return _digest_inputs(out, choice, memory) + _digest_outputs(out)
+def _is_current(out: OutputTree, choice: Choice, memory: Memory) -> bool:
+    stamp = out.state / _STAMP
+    if not stamp.is_file():
+        return False
+    return stamp.read_bytes() == _digest_inputs(out, choice, memory) + _digest_outputs(out)
 
 
 def _digest_inputs(out: OutputTree, choice: Choice, memory: Memory) -> bytes:

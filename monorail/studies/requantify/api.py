@@ -56,8 +56,8 @@ def read_sums(
     tree = OutputTree(Path(out))
     folders = f"*/data_sources/*/*_sums/{study[-2:]}/{study}"
     found = [path for name in names for path in tree.recount3.glob(f"{folders}/*.{name}")]
-    second_pass = tree.second_pass.root.resolve()  # It is linked in, and has the same studies.
-    found = [path for path in found if not path.resolve().is_relative_to(second_pass)]
+    linked = [each.root.resolve() for each in tree.derived()]  # They have the same studies.
+    found = [path for path in found if not any(map(path.resolve().is_relative_to, linked))]
     if len(found) != 1:
         raise InputError.at(
             out,

@@ -1,7 +1,6 @@
 """What a second pass aligns to: the first pass's junctions, frozen, and an index that has them."""
 
 import logging
-from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,17 +14,16 @@ from monorail.formats.intervals import Contigs
 from monorail.reference.folder import Reference
 from monorail.store.manifests import VersionedRecord
 from monorail.store.output_tree import OutputTree
-from monorail.store.run_folder import RunFolder
 from monorail.store.study_notes import selected_runs
 from monorail.studies.cohort.junctions import gather_evidence, write_junctions
+from monorail.studies.derived_source import Freeze
 from monorail.studies.recount3.intron_keys import IntronKeys, is_among
 from monorail.studies.second_pass.junction_list import read_junction_list
+from monorail.studies.second_pass.source import LIST, REFERENCE
 from monorail.studies.second_pass.trust import is_trusted
 from monorail.system.atomic import locked
 
 log = logging.getLogger(__name__)
-
-SOURCE_SUFFIX = "_cohort"
 
 
 class Frozen(VersionedRecord):
@@ -47,43 +45,41 @@ def require_first_reference(reference: Reference) -> None:
         )
 
 
-def reference_path(out: OutputTree) -> Path:
-    return out.second_pass.root / "reference"
+def indexed_list(out: OutputTree, base: Reference, path: Path) -> JunctionReference:
+    """Describe the reference that has this list of junctions. It may need building."""
+    introns, strand = read_junction_list(path, base.catalog.contigs)
+    return JunctionReference(out.root / REFERENCE, base, introns, strand)
 
 
-def freeze_junctions(
-    out: OutputTree,
-    reference: Reference,
-    *,
-    given: Path | None = None,
-    renew: bool = False,
-    staying: Iterable[RunFolder] = (),
-) -> JunctionReference:
-    """Keep the list that there is, unless told otherwise. The result may need building.
+def is_frozen_for(out: OutputTree, base: Reference) -> bool:
+    """Say whether the folder has a list of junctions that was made for this genome."""
+    if not (out.frozen_record.exists() and (out.root / LIST).exists()):
+        return False
+    return Frozen.read(out.frozen_record).genome_fingerprint == base.genome_fingerprint
 
-    `staying` are results that cannot be made again now. A refusal leaves the list as it was.
+
+def freeze_junctions(out: OutputTree, request: Freeze) -> JunctionReference:
+    """Write the second pass's list of junctions, unless it has one that is not to be renewed.
+
+    A list that would outdate a run that is staying is refused, and the earlier list is kept.
     """
+    reference, given = request.reference, request.given
     require_first_reference(reference)
-    path, state = out.second_pass.root / "junctions.tsv", out.second_pass.state
-    contigs, genome = reference.catalog.contigs, reference.genome_fingerprint
-    with locked(state / ".frozen.lock"), TemporaryDirectory(dir=state) as scratch:
-        record, draft = state / "frozen.json", Path(scratch, path.name)
-        frozen = Frozen.read(record) if record.exists() and path.exists() else None
+    path, genome = out.root / LIST, reference.genome_fingerprint
+    with locked(out.state / ".frozen.lock"), TemporaryDirectory(dir=out.state) as scratch:
+        draft = Path(scratch, LIST)
         if given:
             frozen = Frozen(genome_fingerprint=genome, runs=None)
             if not (path.exists() and path.samefile(given)):
-                _copy_list(given, contigs, draft)
-        elif renew or frozen is None or frozen.genome_fingerprint != genome:
-            frozen = Frozen(genome_fingerprint=genome, runs=_write_list(out, reference, draft))
-        elif frozen.runs not in (None, runs := _count_runs(out)):
-            log.info(
-                "The junctions stay as frozen from %d runs, and there are now %d. To gather them "
-                "again, which aligns every run again, add --renew-junctions.",
-                *(frozen.runs, runs),
+                _copy_list(given, reference.catalog.contigs, draft)
+        elif request.renew or not is_frozen_for(out, reference):
+            frozen = Frozen(
+                genome_fingerprint=genome, runs=_write_list(request.parent, reference, draft)
             )
-        introns, strand = read_junction_list(draft if draft.exists() else path, contigs)
-        indexed = JunctionReference(reference_path(out), reference, introns, strand)
-        for folder in staying:
+        else:
+            frozen = Frozen.read(out.frozen_record)
+        indexed = indexed_list(out, reference, draft if draft.exists() else path)
+        for folder in request.staying:
             if folder.manifest.reference_fingerprint != indexed.fingerprint:
                 raise InputError.at(
                     folder.path,
@@ -92,7 +88,7 @@ def freeze_junctions(
                 )
         if draft.exists():
             draft.replace(path)
-        frozen.write(record)
+        frozen.write(out.frozen_record)
     return indexed
 
 
@@ -103,12 +99,11 @@ def _copy_list(given: Path, contigs: Contigs, path: Path) -> None:
     path.write_bytes(b"chromosome\tstart\tend\tstrand\n" + rows)
 
 
-def _count_runs(out: OutputTree) -> int:
-    return sum(1 for study in out.studies() for _ in selected_runs(out, study))
-
-
 def _write_list(out: OutputTree, reference: Reference, path: Path) -> int:
-    """Each study is filtered alone, so that a small one's junctions are not lost in a large one."""
+    """Write the trusted junctions of all selected runs, and return the number of those runs.
+
+    Each study is filtered alone, so that a small one's junctions are not lost in a large one.
+    """
     contigs = reference.catalog.contigs
     keying, studies = IntronKeys(contigs), out.studies()
     everything = gather_evidence((r for s in studies for r in selected_runs(out, s)), contigs)

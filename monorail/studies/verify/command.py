@@ -2,31 +2,30 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 from monorail.errors import InputError
-from monorail.formats.recount3_readers import open_sums
-from monorail.reference.catalog import Catalog
 from monorail.reference.placement import some_of
 from monorail.store.output_tree import OutputTree
-from monorail.store.recount3_paths import StudyPaths
-from monorail.store.study_notes import notes_path, selected_runs
-from monorail.studies.recount3.publish import Receipt, receipt_path
-from monorail.studies.requantify.features import Genes
-from monorail.studies.requantify.store import RECORD, AddedAnnotation, added_folder
-from monorail.studies.verify import study as study_files
-from monorail.studies.verify.families import added_families, reference_families
-from monorail.studies.verify.findings import AGGREGATE, REWRITE, Findings
-from monorail.studies.verify.junctions import check_junctions
-from monorail.studies.verify.matrices import MatrixChecker, Sampling
-from monorail.studies.verify.runs import CheckedRun, check_runs
-from monorail.studies.verify.shared import RESTORE_CATALOG, check_annotation, check_indexes
+from monorail.studies.requantify.store import added_folder
+from monorail.studies.stages import STAGES
+from monorail.studies.verify.findings import Findings
+from monorail.studies.verify.matrices import Sampling
+from monorail.studies.verify.runs import check_runs
 
 log = logging.getLogger(__name__)
 
-_RESTORE_ADDED = "Restore it, or remove the annotation's folder and run `monorail requantify`"
-_AGGREGATE, _REQUANTIFY = "`monorail aggregate`", "`monorail requantify --bigwig` again"
+
+@dataclass(frozen=True)
+class Audit:
+    """What is being verified, and how."""
+
+    out: OutputTree
+    findings: Findings
+    sampling: Sampling
+    threads: int
+    known_studies: frozenset[str]  # all that the folder has, whether they are checked or not
 
 
 @dataclass(frozen=True)
@@ -48,10 +47,16 @@ def verify(
         raise InputError.at(out.root, "holds no studies", "Name the --out folder of monorail run")
     if unknown := [study for study in studies if study not in known]:
         raise InputError.at(out.root, f"has no study {unknown[0]!r}", f"Use {some_of(known)}")
-    verifier = _Verifier(out, findings, sampling or Sampling(), threads)
-    chosen = sorted(set(studies)) or known
-    runs = sum(map(verifier.check, chosen))
-    check_indexes(verifier.published, set(known), findings)
+    audit = Audit(out, findings, sampling or Sampling(), threads, frozenset(known))
+    chosen, runs = sorted(set(studies)) or known, 0
+    with ExitStack() as stack:
+        checks = [stack.enter_context(stage.verifying(audit)) for stage in STAGES.values()]
+        for study in chosen:
+            log.info("Verifying %s", study)
+            checked = check_runs(out, study, findings, threads)
+            runs += len(checked)
+            for check in checks:
+                check(study, checked)
     return Checked(len(chosen), runs)
 
 
@@ -61,118 +66,3 @@ def _known_studies(out: OutputTree) -> list[str]:
     receipts = out.receipts.glob("*.json")
     written = added_folder(out).glob("*/written/*.json")
     return sorted({*folders, *(path.stem for path in (*receipts, *written))})
-
-
-class _Verifier:
-    def __init__(
-        self, out: OutputTree, findings: Findings, sampling: Sampling, threads: int
-    ) -> None:
-        self._out, self._findings, self._sampling, self._threads = out, findings, sampling, threads
-        self.published: list[StudyPaths] = []
-        self._catalogs: dict[str, Catalog | None] = {}
-        self._added_gtfs: set[tuple[str, str]] = set()  # code and organism, once checked
-        self._added: list[AddedAnnotation] = []
-        for record in sorted(added_folder(out).glob(f"*/{RECORD}")):
-            with findings.reading(record, _RESTORE_ADDED):
-                self._added.append(AddedAnnotation(out, record.parent.name))
-
-    def check(self, study: str) -> int:
-        """Returns its number of runs."""
-        log.info("Verifying %s", study)
-        out, findings = self._out, self._findings
-        runs = check_runs(out, study, findings, self._threads)
-        selected = list(runs)
-        with findings.reading(
-            notes_path(out, study), "Restore it, or remove it and give the sheet"
-        ):
-            selected = [folder.path.name for folder in selected_runs(out, study)]
-        receipt = None
-        if (path := receipt_path(out, study)).exists():
-            with findings.reading(path, REWRITE):
-                receipt = Receipt.read(path)
-        elif selected:
-            findings.add(out.root / "runs" / study, "has not been aggregated", AGGREGATE)
-        elif not runs:
-            self._check_outside_bigwigs(study)
-        if receipt:
-            self._check_published(receipt, runs, selected)
-        return len(runs)
-
-    def _check_published(
-        self, receipt: Receipt, all_runs: dict[str, CheckedRun], selected: list[str]
-    ) -> None:
-        out, findings, paths = self._out, self._findings, receipt.paths(self._out)
-        self.published.append(paths)
-        study_files.check_checksums(out, receipt, findings)
-        project = study_files.read_table(paths.table("recount_project"), findings)
-        columns = project.column("external_id") if project else selected
-        study_files.check_membership(out, paths.study, columns, selected, findings)
-        runs = {name: all_runs[name] for name in columns if name in all_runs}
-        study_files.check_links(paths, runs, findings)
-        if project:
-            study_files.check_tables(paths, project, runs, findings)
-        if not (catalog := self._catalog(receipt.reference)):
-            return
-        written = {out.recount3 / name for name in receipt.sizes}
-        stranded = [name for name in columns if paths.bigwig(name, "plus") in written]
-        checker = self._checker(paths.study, runs, frozenset(columns) - runs.keys())
-        with findings.reading(catalog.path, RESTORE_CATALOG):
-            for family in reference_families(out, paths, catalog, columns, stranded, written):
-                checker.check(family)
-        ids = project.column("rail_id") if project else None
-        check_junctions(paths, catalog.contigs, columns, ids, runs, findings, self._threads)
-        own_codes = {code.lower() for code in catalog.codes}
-        for annotation in self._added:
-            if annotation.covers(paths.study) and annotation.code.lower() not in own_codes:
-                self._check_added(annotation, paths, checker, columns, stranded, _AGGREGATE)
-
-    def _check_outside_bigwigs(self, study: str) -> None:
-        """Nothing but its matrices tells such a study's columns, and its bigWigs are not kept."""
-        remedy = f"Remove it, then run {_REQUANTIFY}"
-        for annotation in self._added:
-            written = None
-            with self._findings.reading(annotation.written_path(study), remedy):
-                written = annotation.written(study)
-            for name in list(written.sizes)[:1] if written else ():
-                organism, _, source, *_ = PurePosixPath(name).parts
-                paths = StudyPaths(self._out.recount3, organism, source, study)
-                with self._findings.reading(path := self._out.recount3 / name, remedy):
-                    with open_sums(path) as reader:
-                        columns = reader.runs
-                    checker = self._checker(study, {}, frozenset())
-                    self._check_added(annotation, paths, checker, columns, (), _REQUANTIFY)
-
-    def _check_added(
-        self,
-        annotation: AddedAnnotation,
-        paths: StudyPaths,
-        checker: MatrixChecker,
-        columns: Sequence[str],
-        stranded: Sequence[str],
-        command: str,
-    ) -> None:
-        with self._findings.reading(annotation.folder, _RESTORE_ADDED):
-            features, key = annotation.features, (annotation.code, paths.organism)
-            if isinstance(features, Genes) and key not in self._added_gtfs:
-                self._added_gtfs.add(key)
-                remedies = f"Remove it, then run {command}", _RESTORE_ADDED
-                check_annotation(features, paths.root, paths.organism, self._findings, remedies)
-            for family in added_families(annotation, paths, columns, stranded, command):
-                checker.check(family)
-
-    def _checker(
-        self, study: str, runs: dict[str, CheckedRun], lost: frozenset[str]
-    ) -> MatrixChecker:
-        return MatrixChecker(study, runs, lost, self._findings, self._sampling, self._threads)
-
-    def _catalog(self, reference: str) -> Catalog | None:
-        """Its annotation files are checked when it is first opened."""
-        if reference not in self._catalogs:
-            self._catalogs[reference] = None
-            root, remedies = self._out.recount3, (REWRITE, RESTORE_CATALOG)
-            with self._findings.reading(path := self._out.catalog(reference), RESTORE_CATALOG):
-                catalog = Catalog.open(path)
-                for genes in (Genes(code, catalog) for code in catalog.codes):
-                    check_annotation(genes, root, catalog.organism, self._findings, remedies)
-                self._catalogs[reference] = catalog
-        return self._catalogs[reference]

@@ -16,7 +16,8 @@ from monorail.store.recount3_paths import StudyPaths
 from monorail.store.study_notes import record_study
 from monorail.studies.recount3 import study as study_module
 from monorail.studies.recount3 import sums
-from monorail.studies.recount3.tree import AggregationResult, aggregate, renew_study
+from monorail.studies.recount3.tree import aggregate, renew_study
+from monorail.studies.stage import Outcome
 from tests.support.synthetic_runs import ANNOTATIONS, add_run, make_catalog, read_rows
 
 RUNS = [("S1", "b"), ("S1", "run_d"), ("S2", "b")]
@@ -53,7 +54,7 @@ def rail_ids(out, source="sra"):
 
 
 def test_the_tree_has_the_files_that_clients_ask_for(out):
-    assert aggregate(out, leave_out=[("S2", "b")]) == AggregationResult(("S1",), (), (), runs=2)
+    assert aggregate(out, leave_out=[("S2", "b")]) == Outcome(("S1",), (), (), runs=2)
     home = "human/data_sources/sra"
     tables = ["sra", "recount_project", "recount_qc", "recount_seq_qc", "recount_pred"]
     matrices = list(itertools.product(["gene_sums", "exon_sums"], ANNOTATIONS))
@@ -104,7 +105,7 @@ def test_a_repeat_touches_nothing(out):
     aggregate(out)
     before = stamps(out)
     record_study(out, "S1", source="sra", metadata={"b": {"age": "3", "sex": "f"}})
-    assert aggregate(out) == AggregationResult((), ("S1", "S2"), (), runs=3)
+    assert aggregate(out) == Outcome((), ("S1", "S2"), (), runs=3)
     assert stamps(out) == before
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 from monorail.store.study_notes import record_study
-from monorail.studies.report.publish import Failure, write_reports
+from monorail.studies.report.publish import write_reports
+from monorail.studies.stage import Failure
 from tests.support import synthetic_runs
 from tests.support.browser import running_chromium, watched_page
 from tests.support.varied_runs import add_study

@@ -11,7 +11,8 @@ import pytest
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import record_study
 from monorail.studies.report import expression, page, runs, splicing
-from monorail.studies.report.publish import Failure, write_reports
+from monorail.studies.report.publish import write_reports
+from monorail.studies.stage import Failure
 from tests.support import synthetic_runs
 from tests.support.varied_runs import add_study, add_varied_run
 

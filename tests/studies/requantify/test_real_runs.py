@@ -16,7 +16,7 @@ from monorail.aligners.build import build_reference
 from monorail.simulate.study import simulate_study
 from monorail.store.output_tree import OutputTree
 from monorail.store.recount3_paths import StudyPaths
-from monorail.workflow.process import snakefile
+from monorail.workflow.config import snakefile
 from tests.support import oracles
 from tests.support.synthetic_runs import read_rows
 

@@ -5,8 +5,7 @@ import subprocess
 import sys
 from itertools import accumulate
 
-from monorail.workflow.process import snakefile
-from tests.support.sra_tools import write_script
+from tests.support.scripted_jobs import replace_jobs
 
 RUNS = int(os.environ.get("MONORAIL_PACING_RUNS", "60"))
 DOWNLOADS, ALIGNED_AT_ONCE = 2, 1
@@ -14,8 +13,8 @@ DOWNLOADS, ALIGNED_AT_ONCE = 2, 1
 # Downloads are quick and aligning is slow. A run that ends in 3 cannot be fetched, and one that
 # ends in 7 is killed as it aligns, and so leaves its reads behind.
 JOB = """
-step=$1 run=$2 reads=results/state/fetched/s/$2
-if [ $step = fetch ]; then
+run=$2 reads=results/state/fetched/s/$2
+if [ $5 = --fetch-only ]; then
     mkdir -p $reads
     echo fetch $run $(ls results/state/fetched/s | wc -l) >> trace
     case $run in *3) rmdir $reads; echo fetched $run 0 >> trace; exit 1;; esac
@@ -26,21 +25,22 @@ else
     echo align $run $(ls results/state/fetched/s | wc -l) >> trace
     case $run in *7) kill -9 $$;; esac
     rmdir $reads
+    make_run s $run
 fi
 """
 
 
 def trace_of(job, reference, tmp_path, *settings):
-    write_script(tmp_path / "job", job)
-    rules = snakefile().with_name("rules")
-    (tmp_path / "Snakefile").write_text(
-        f'include: "{rules}/common.smk"\nMONORAIL = ["./job"]\n'
-        f'include: "{rules}/fetch.smk"\ninclude: "{rules}/summarize.smk"\n'
-    )
+    replace_jobs(tmp_path, job)
     result = subprocess.run(
         [
             *(sys.executable, "-m", "snakemake", "summarize", "--cores=2", "--keep-going"),
-            *("--scheduler=greedy", "--config", "sheets=sheet.csv", f"reference={reference.path}"),
+            *(
+                "--scheduler=monorail",
+                "--config",
+                "sheets=sheet.csv",
+                f"reference={reference.path}",
+            ),
             *settings,
         ],
         cwd=tmp_path,
@@ -74,7 +74,7 @@ BATCH_JOB = """
 reads=results/state/fetched/s
 runs=$(cut -d'"' -f4 "$2")
 case "$*" in
-*--fetched*)
+*--at-once*)
     sleep 0.2
     echo align $(ls $reads | wc -l) >> trace
     case "$2" in */2.jsonl) kill -9 $$;; esac

@@ -1,0 +1,51 @@
+"""Keeping a file through a job that replaces it.
+
+Snakemake deletes a job's outputs before the job starts, and again if it fails. So each output
+first gets a second, hidden name beside it, from which it can be restored. These are hard links,
+and take no space.
+"""
+
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+_SUFFIX = ".kept"
+
+
+def _kept_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}{_SUFFIX}")
+
+
+def keep(paths: Iterable[Path]) -> None:
+    """Give a hidden second name to each of these files that exists."""
+    for path in filter(Path.is_file, paths):
+        _kept_name(path).unlink(missing_ok=True)
+        _link(path, _kept_name(path))
+
+
+def restore(paths: Iterable[Path]) -> None:
+    """Bring back those of the files that are missing and were kept. They stay kept."""
+    for path in paths:
+        if not path.exists() and _kept_name(path).exists():
+            _link(_kept_name(path), path)
+
+
+def release(paths: Iterable[Path]) -> None:
+    """Bring back the files that are missing, and stop keeping all of them."""
+    for path in paths:
+        restore([path])
+        _kept_name(path).unlink(missing_ok=True)
+
+
+def kept_in(folder: Path) -> list[Path]:
+    """List the files that are kept in a folder or below it, whether they exist or not."""
+    names = folder.rglob(f".*{_SUFFIX}")
+    return [name.with_name(name.name[1:].removesuffix(_SUFFIX)) for name in names]
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # Some file systems have no hard links.
+        shutil.copy2(source, target)
