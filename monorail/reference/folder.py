@@ -58,7 +58,8 @@ class ReferenceManifest(VersionedRecord):
     def with_indexes(self, indexes: Mapping[str, IndexRecord], **changes: object) -> Self:
         """Return a copy that lists just these indexes, and has the other fields changed."""
         others = {name: record.model_dump() for name, record in indexes.items()}
-        fields = self.model_dump(exclude={*self.indexes, "star_version", "index_bytes"})
+        replaced = {*self.indexes, "star_version", "index_bytes", "format_version"}
+        fields = self.model_dump(exclude=replaced)
         if default := others.pop(DEFAULT_ALIGNER, None):
             fields |= {"star_version": default["version"], "index_bytes": default["index_bytes"]}
         return self.model_validate(fields | others | changes)
