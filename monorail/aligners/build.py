@@ -195,7 +195,7 @@ def _fill(
     ).with_indexes(indexes).write(draft / MANIFEST)
     inputs.write(draft / INPUTS)
     if old:
-        # What users have put in the folder stays there.
+        # Files that users have put in the folder are kept.
         ours = {entry.name for entry in draft.iterdir()} | set(old.manifest.indexes)
         _link([entry for entry in out.iterdir() if entry.name not in ours], draft)
 

@@ -33,7 +33,7 @@ def run_indexer(command: list[str], folder: Path) -> tuple[int, str]:
         try:
             output, _ = process.communicate()
         except BaseException:
-            # Packaged tools are scripts whose child would outlive them.
+            # A packaged tool may be a wrapper script, whose child must be killed as well.
             with suppress(psutil.NoSuchProcess):
                 for child in psutil.Process(process.pid).children(recursive=True):
                     child.kill()

@@ -88,7 +88,7 @@ class PipedTool:
                 stack.enter_context(pipe)
             threads = stack.enter_context(ThreadPoolExecutor(2 + len(self._captures)))
             process, output = self._start(command)
-            # However this block is left, the tool must end first, or the threads never would.
+            # The tool is killed before the threads are joined, because they block on its pipes.
             stack.callback(_kill, process)
             stack.enter_context(output)
             captures = {name: threads.submit(pipe.read) for name, pipe in self._captures.items()}
@@ -119,7 +119,7 @@ class PipedTool:
                     stdout=writer,
                     stderr=log,
                     pass_fds=self._child_ends,
-                    process_group=0,  # Packagers wrap tools in scripts, so there is a tree to end.
+                    process_group=0,  # A wrapper script's children must be killed with it.
                 )
         finally:
             for end in (writer, *self._child_ends):

@@ -1,4 +1,4 @@
-"""`monorail demo`."""
+"""`monorail demo`: simulate a small study and run it."""
 
 import logging
 import shlex

@@ -44,7 +44,7 @@ class ProjectSpec:
 
 
 def _as_row(run: SheetRun | RunTask) -> dict[str, Any]:
-    # A new signature on an address is no reason to do the run again.
+    # A new signature on a URL is no reason to do the run again.
     source = run.source
     identity = json.dumps([source.without_secrets().to_json(), run.strandedness])
     return {
@@ -58,7 +58,10 @@ def _as_row(run: SheetRun | RunTask) -> dict[str, Any]:
 
 
 def ensure_project(database: Database, spec: ProjectSpec) -> int:
-    """A project's runs are all made in one way, and no two projects share an output."""
+    """Make the project unless it exists, and return its id.
+
+    Raises InputError if it exists with other settings, or if another project has its output.
+    """
 
     def ensure(connection: Connection) -> int:
         columns = Project.out, Project.source, Analysis.reference_id, Analysis.image
@@ -101,6 +104,7 @@ def _refuse_other_settings(project: Row[Any], spec: ProjectSpec) -> None:
     changed = [
         flag for name, flag in flags.items() if getattr(project, name) != getattr(spec, name)
     ]
+    # A switch that was added after the project was made counts as off.
     for name in project.settings.keys() | spec.settings.keys():
         if project.settings.get(name, False) != spec.settings.get(name, False):
             changed.append("--" + name.replace("_", "-"))

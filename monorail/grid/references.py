@@ -28,7 +28,7 @@ _Row = schema.Reference
 def register_reference(
     database: Database, location: str, aligner: str | None = None
 ) -> tuple[int, str]:
-    """Its id and organism. A reference that is new to the database is read through, once.
+    """Record a reference and its checksums if it is new, and return its id and organism.
 
     Each aligner's view of a folder is a reference of its own, so nodes fetch only one index.
     """
@@ -85,14 +85,14 @@ def aligner_of_reference(database: Database, reference_id: int) -> str:
 
 
 def largest_indexes(database: Database) -> dict[str, int]:
-    """In bytes, for each aligner that the grid has a reference for."""
+    """Return the bytes of the largest index of each aligner that the grid has one for."""
     by_size = select(_Row.fingerprint, _Row.index_bytes).order_by(_Row.index_bytes)
     rows = database.read(lambda connection: connection.execute(by_size).all())
     return {aligner_of(row.fingerprint): row.index_bytes for row in rows}
 
 
 def local_reference(database: Database, reference_id: int, cache: Path) -> Path:
-    """This node's copy. Of the runners that ask at the same time, one fetches it."""
+    """Return this node's copy. If several runners ask at once, only one fetches it."""
     row, files = _describe(database, reference_id)
     folder = cache / row.fingerprint
     with locked(cache / f".{row.fingerprint}.fetching"):
@@ -107,7 +107,7 @@ def local_reference(database: Database, reference_id: int, cache: Path) -> Path:
 
 @contextmanager
 def catalog_of(database: Database, reference_id: int) -> Iterator[tuple[str, Path]]:
-    """The reference's fingerprint, and a passing copy of its annotations alone."""
+    """Yield the reference's fingerprint and a temporary copy of its catalog."""
     row, files = _describe(database, reference_id)
     with tempfile.TemporaryDirectory() as scratch:
         wanted = {name: file for name, file in files.items() if name.startswith(f"{CATALOG}/")}

@@ -20,7 +20,7 @@ COLUMNS_FILE, GENE_GTF, EXON_GTF = "columns.npz", "genes.gtf.gz", "exons.gtf.gz"
 
 
 def name_exons(exons: Intervals, strands: NDArray[np.uint8], contigs: Contigs) -> list[str]:
-    """recount3's names: contig|start|end|strand, 1-based."""
+    """Return recount3's exon names: contig|start|end|strand, 1-based."""
     text = format_columns(
         [
             Coded(exons.contig, contigs.names),
@@ -45,12 +45,12 @@ class Annotation:
 
     @cached_property
     def gene_ids(self) -> list[str]:
-        """Unique, and the same as in `gene_gtf`."""
+        """The ids, which are unique and the same as in `gene_gtf`."""
         return self._columns.texts("gene_ids")
 
     @cached_property
     def gene_names(self) -> list[str]:
-        """Empty where the file gave none, as are `gene_types`."""
+        """The names. A name is empty if the file gave none, and so is a type in `gene_types`."""
         return self._columns.texts("gene_names")
 
     @cached_property
@@ -59,7 +59,7 @@ class Annotation:
 
     @cached_property
     def genes(self) -> Intervals:
-        """From the first base of each gene's exons to the last."""
+        """Each gene's span, from the first base of its exons to the last."""
         return self._columns.intervals("genes")
 
     @cached_property
@@ -68,12 +68,12 @@ class Annotation:
 
     @cached_property
     def gene_lengths(self) -> NDArray[np.int64]:
-        """Bases in the union of each gene's own exons."""
+        """The number of bases in the union of each gene's own exons."""
         return self._columns.numbers("gene_lengths")
 
     @cached_property
     def exons(self) -> Intervals:
-        """Each distinct contig, start, end and strand, once."""
+        """The exons that differ in contig, start, end or strand."""
         return self._columns.intervals("exons")
 
     @cached_property
@@ -108,7 +108,7 @@ class Annotation:
 
     @cached_property
     def gene_pieces(self) -> "csr_array":
-        """Genes by the catalog's pieces: 1 where the piece is in one of the gene's exons."""
+        """A matrix of genes by disjoint exons, with 1 where the gene's exons include that piece."""
         genes = np.repeat(self.transcript_genes, np.diff(self.transcript_offsets))
         exons = self.exons.take(self.transcript_exons)
         rows, ends = merge_within(genes, exons.start, exons.end)

@@ -31,7 +31,7 @@ def fingerprint_of(*parts: object) -> str:
 
 
 def files_by_code(annotations: AnnotationFiles) -> dict[str, list[Path]]:
-    """The files of each code as a list, once the codes are known to be fit for paths."""
+    """Check that the codes can be used in paths, and return each code's files as a list."""
     if not annotations:
         raise InputError("A reference needs an annotation. Give one as --annotation CODE=GTF.")
     spellings: dict[str, str] = {}

@@ -1,4 +1,4 @@
-"""All that a reference knows of its annotations, light enough to be copied beside the results."""
+"""The catalog: a reference's contigs and annotations. Each output folder keeps a copy."""
 
 import shutil
 from functools import cached_property
@@ -44,18 +44,18 @@ class Catalog:
 
     @cached_property
     def contigs(self) -> Contigs:
-        """In the order of the aligner's index."""
+        """The contigs, in the order of the aligner's index."""
         lengths = self._columns.numbers("contig_lengths").tolist()
         return Contigs(tuple(self._columns.texts("contig_names")), tuple(lengths))
 
     @cached_property
     def pieces(self) -> Intervals:
-        """The exons of all annotations, cut so that none overlap. Sorted."""
+        """The exons of all annotations, cut so that none overlap, in genome order."""
         return self._columns.intervals("pieces")
 
     @cached_property
     def introns(self) -> Intervals:
-        """What is inside a gene of any annotation, and in no exon of any. Sorted."""
+        """The intervals that lie in a gene but in no exon of any annotation, in genome order."""
         return self._columns.intervals("introns")
 
     def annotation(self, code: str) -> Annotation:
@@ -70,7 +70,7 @@ class Catalog:
         return self._annotations[code]
 
     def copy_to(self, folder: Path) -> None:
-        """Make `folder` a copy, unless it is one. Several processes may do so at once."""
+        """Copy the catalog to `folder` unless it is there. Several processes may call this."""
         if self._is_at(folder):
             return
         with locked(folder.with_name(f".{folder.name}.copying")):

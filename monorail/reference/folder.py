@@ -1,4 +1,4 @@
-"""A reference folder. It holds no absolute path and is never written to, so it can be shared."""
+"""A reference folder. It can be shared, as it has no absolute paths and runs only read it."""
 
 from collections.abc import Mapping
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""From placed exons to an annotation's rows, in an order that does not depend on the files'."""
+"""Building an annotation's columns from placed exons. The files' order has no effect."""
 
 import logging
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ def tabulate(code: str, placed: PlacedExons, contigs: Contigs) -> GeneTable:
 
     union_rows, union_ends = merge_within(row_genes, exons.start, exons.end)
     lengths = np.bincount(row_genes[union_rows], union_ends - exons.start[union_rows])
-    # Plus and minus together make 3, and a gene on both strands has none.
+    # A gene with exons on both strands gets 1 | 2 = 3, which is stored as 0 for no strand.
     strands = np.zeros(len(genes), np.uint8)
     np.bitwise_or.at(strands, row_genes, placed.strands)
 
@@ -81,7 +81,7 @@ def tabulate(code: str, placed: PlacedExons, contigs: Contigs) -> GeneTable:
 
 
 def _number_genes(placed: PlacedExons) -> tuple[list[Gene], Intervals, Rows]:
-    """The genes by contig, start, end and id; their spans; and the gene of each exon row."""
+    """Return the genes sorted by position and id, their spans, and each exon row's gene."""
     exons = placed.exons
     ids = _ranks([transcript.gene.id for transcript in placed.transcripts])[placed.owners]
     first, row_genes = distinct_rows(exons.contig, ids)
@@ -96,7 +96,7 @@ def _number_genes(placed: PlacedExons) -> tuple[list[Gene], Intervals, Rows]:
 def _number_transcripts(
     placed: PlacedExons, row_genes: Rows
 ) -> tuple[list[Transcript], Rows, Rows]:
-    """The transcripts by gene and id; their genes; and the transcript of each exon row."""
+    """Return the transcripts sorted by gene and id, their genes, and each row's transcript."""
     ids = _ranks([transcript.id for transcript in placed.transcripts])[placed.owners]
     first, row_transcripts = distinct_rows(row_genes, ids)
     transcripts = [placed.transcripts[owner] for owner in placed.owners[first].tolist()]
@@ -109,7 +109,7 @@ def _ranks(texts: Sequence[str]) -> Rows:
 
 
 def _junctions(exons: Intervals, chains: Rows) -> Intervals:
-    """The distinct gaps within chains. A chain is a transcript's exons on one strand."""
+    """Return the distinct introns of the chains. A chain is a transcript's exons on one strand."""
     rows, ends = merge_within(chains, exons.start, exons.end)
     gaps = Intervals(exons.contig[rows[1:]], ends[:-1], exons.start[rows[1:]])
     introns = gaps.take(np.diff(chains[rows]) == 0)
@@ -117,7 +117,7 @@ def _junctions(exons: Intervals, chains: Rows) -> Intervals:
 
 
 def _unique_ids(ids: Sequence[str], contig_names: Sequence[str]) -> list[str]:
-    """The first use of an id keeps it. Later ones become ID_CONTIG, then ID_CONTIG_2 and so on."""
+    """Make the ids unique. Later uses of an id become ID_CONTIG, then ID_CONTIG_2 and so on."""
     names = [safe_value(name) for name in ids]
     taken, seen = set(names), set()
     tries: dict[str, int] = {}

@@ -20,7 +20,10 @@ def concatenate(parts: Sequence[Intervals]) -> Intervals:
 
 
 def distinct_rows(*columns: NDArray[Any]) -> tuple[Rows, Rows]:
-    """Where each distinct row first occurs, in sorted order; and which of those each row is."""
+    """Find the distinct rows of a table.
+
+    Returns the first occurrence of each, in sorted order, and each row's position in that order.
+    """
     order = np.lexsort(columns[::-1])
     is_new = np.zeros(len(order), bool)
     is_new[:1] = True
@@ -45,13 +48,13 @@ def merge_within(groups: NDArray[Any], start: Rows, end: Rows) -> tuple[Rows, Ro
 
 
 def disjoint_pieces(intervals: Intervals) -> Intervals:
-    """The covered bases, cut at every start and end."""
+    """Return the covered bases, cut at every start and end."""
     edges = _edges(intervals)
     return _between(edges, _covered(edges, intervals))
 
 
 def subtract(intervals: Intervals, holes: Intervals) -> Intervals:
-    """The longest stretches that lie in some interval and in no hole."""
+    """Return the longest stretches that lie in some interval and in no hole."""
     edges = _edges(concatenate([intervals, holes]))
     left = _between(edges, _covered(edges, intervals) & ~_covered(edges, holes))
     rows, ends = merge_within(left.contig, left.start, left.end)
@@ -59,7 +62,7 @@ def subtract(intervals: Intervals, holes: Intervals) -> Intervals:
 
 
 def pieces_within(intervals: Intervals, pieces: Intervals) -> tuple[Rows, Rows]:
-    """Offsets and piece numbers, as CSR has them. No piece may straddle an interval's edge."""
+    """Return each interval's pieces as CSR offsets and indices. None may cross an edge."""
     starts = genome_keys(pieces.contig, pieces.start)
     first = np.searchsorted(starts, genome_keys(intervals.contig, intervals.start))
     counts = np.searchsorted(starts, genome_keys(intervals.contig, intervals.end)) - first
@@ -78,7 +81,7 @@ def _edges(intervals: Intervals) -> Rows:
 
 
 def _covered(edges: Rows, intervals: Intervals) -> NDArray[np.bool_]:
-    """For each stretch between two edges, whether more intervals have opened than closed."""
+    """Return whether an interval covers each stretch between two neighbouring edges."""
     opened, closed = (
         np.searchsorted(np.sort(genome_keys(intervals.contig, side)), edges[:-1], "right")
         for side in (intervals.start, intervals.end)

@@ -1,4 +1,4 @@
-"""Fitting the genes of annotation files onto a genome, and saying what did not fit."""
+"""Placing the genes of annotation files on a genome, with warnings for those that do not fit."""
 
 import logging
 from collections import defaultdict
@@ -49,7 +49,7 @@ def some_of(names: Collection[str]) -> str:
 
 
 def _fit(path: Path, models: GeneModels, contigs: Contigs) -> NDArray[np.int64]:
-    """Columns of owner, contig, start, end and strand, for the exons that lie on the genome."""
+    """Return the owner, contig, start, end and strand of each exon that lies on the genome."""
     names = [transcript.gene.contig for transcript in models.transcripts]
     numbers = _match_contigs(path, dict.fromkeys(names), contigs)
     owners, start, end, strands = _exon_rows(path, models).T
@@ -71,7 +71,7 @@ def _fit(path: Path, models: GeneModels, contigs: Contigs) -> NDArray[np.int64]:
 
 
 def _exon_rows(path: Path, models: GeneModels) -> NDArray[np.int64]:
-    """The file's exons, and for the genes that have none, their coding parts joined."""
+    """Return the file's exons. A gene without exons gets its merged CDS intervals instead."""
     exons, coding = (
         np.frombuffer(spans.values, np.int64).reshape(-1, 4)
         for spans in (models.exons, models.coding)

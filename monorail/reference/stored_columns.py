@@ -21,7 +21,7 @@ class StoredColumns:
     path: Path
 
     def write(self, columns: Mapping[str, Column]) -> str:
-        """Returns a hash of the content, which no compressor's version can change."""
+        """Write the columns, and return a hash of their uncompressed content."""
         arrays: dict[str, Array] = {}
         for name, column in columns.items():
             if isinstance(column, Intervals):

@@ -1,4 +1,4 @@
-"""qc.json: the figures that describe one run. None is a figure that an imported run lacks."""
+"""qc.json: the metrics of one run. A metric that an imported run lacks is None."""
 
 from monorail.store.manifests import Record, VersionedRecord
 
@@ -7,7 +7,7 @@ ORIGINAL_ANNOTATION = "(original)"
 
 
 class ReadQC(Record):
-    """All of a run's reads together, as `seqtk fqchk -q0` sums them up."""
+    """Metrics of all of a run's reads, as `seqtk fqchk -q0` defines them."""
 
     reads: int
     bases: int
@@ -19,7 +19,7 @@ class ReadQC(Record):
     mean_quality: float | None
     error_quality: float | None  # the mean error probability, as a Phred score
     mean_quality_by_position: list[float]
-    # Reads, or pairs, with the same bases as an earlier one. None for existing alignments.
+    # The share of reads or pairs that equal an earlier one. None for existing alignments.
     duplicate_percent: float | None = None
 
 
@@ -49,13 +49,14 @@ class StrandQC(Record):
 
     @staticmethod
     def choose(stated: str, inferred: str) -> str:
+        """Return the strandedness to use: the stated one, or for `auto` the inferred one."""
         if stated != "auto":
             return stated
         return "unstranded" if inferred in ("undetermined", "unknown") else inferred
 
     @classmethod
     def unknown(cls) -> "StrandQC":
-        """For an imported run, whose coverage has both strands together."""
+        """Return the value for an imported run, whose coverage has both strands together."""
         return cls(used="unstranded", inferred="unknown", forward_fragments=0, reverse_fragments=0)
 
     @property
@@ -69,13 +70,13 @@ class StrandQC(Record):
 
 class RunQC(VersionedRecord):
     reads: ReadQC | None
-    # STAR's Log.final.out, by its own labels, such as {"Number of input reads": "48000"}. Values
-    # are as printed, less any "%". Times of day are left out.
+    # The mapping metrics, in the form of STAR's Log.final.out whichever aligner made the run. Read
+    # and write them through aligners/star/log.py.
     star: dict[str, str]
-    star_unpaired: dict[str, str] | None  # the same for the third file of a paired run
+    star_unpaired: dict[str, str] | None  # the same for a paired run's unpaired reads
     coverage: CoverageQC
     fragment_lengths: dict[int, int] | None  # length: number of fragments
-    records_per_contig: dict[str, int] | None  # as `samtools idxstats`, less contigs with none
+    records_per_contig: dict[str, int] | None  # as `samtools idxstats`, without zeros
     alignments: int | None  # featureCounts' total: a pair counts once, secondary alignments too
     assigned: dict[str, AssignmentQC]  # by annotation code; see `assigned_for`
     junctions: int
@@ -84,5 +85,5 @@ class RunQC(VersionedRecord):
     salmon_fragments: int | None = None
 
     def assigned_for(self, code: str) -> AssignmentQC | None:
-        """An imported run has figures for one annotation at most, which stand for every code."""
+        """Return an annotation's counts. An imported run has one set at most, for every code."""
         return self.assigned.get(code) or next(iter(self.assigned.values()), None)

@@ -8,9 +8,9 @@ from monorail.formats.intervals import Intervals
 
 class Features:
     counts: NDArray[np.int64]
-    """By feature, strand rule, and all or unique."""
+    """Fragments, indexed by feature, strand rule, and all or unique."""
     assigned: NDArray[np.int64]
-    """By annotation, strand rule, and all or unique."""
+    """Assigned fragments, indexed by annotation, strand rule, and all or unique."""
 
     def __init__(
         self,
@@ -24,11 +24,11 @@ class Features:
 def bin_pieces(
     contig_lengths: Sequence[int], pieces: Intervals
 ) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    """Each contig's first bin, and each bin's first piece."""
+    """Return each contig's first bin, and each bin's first piece."""
 
 class ReadCounter(Tally):
     directions: NDArray[np.int64]
-    """By annotation: fragments whose first read runs with its gene, and against it."""
+    """For each annotation, the fragments whose first read is sense, and antisense."""
 
     def __init__(
         self,

@@ -3,6 +3,6 @@ from monorail.summarize.place_counts import Places
 
 class VariantKeys(PairEmitter):
     labels: dict[str, int]
-    """Each kind and allele, with a tab between them, numbered as they were met."""
+    """The number of each label (kind, tab, allele), in order of first occurrence."""
 
     def __init__(self, places: Places) -> None: ...

@@ -1,7 +1,7 @@
 """Counting events along a genome, in any order and in bounded memory.
 
 An event is a 64-bit key: its place on the contigs laid end to end, and then a label. Keys are
-sorted and counted a batch at a time, set aside in a file, and merged window by window.
+sorted and counted a batch at a time, spilled to a temporary file, and merged window by window.
 """
 
 import tempfile
@@ -50,14 +50,15 @@ class PlaceCounts:
     def add(self, keys: bytes) -> None:
         self._batch += keys
         if len(self._batch) >= BATCH_BYTES:
-            self._set_aside()
+            self._spill()
 
     def windows(self, new_labels: Column | None = None) -> Iterator[Counted]:
-        """The counts in order, cut at the same places however the keys came. Call it once.
+        """Yield the counts in order, one window of the genome at a time. Call it only once.
 
-        `new_labels` gives each label another number, by which it is then sorted.
+        The windows do not depend on the order of the keys. `new_labels` gives each label another
+        number, by which it is then sorted.
         """
-        self._set_aside()
+        self._spill()
         if self._file is None:
             return
         with self._file as file:
@@ -69,7 +70,7 @@ class PlaceCounts:
                 keys, counts = np.frombuffer(rows, np.int64).reshape(-1, 2).T
                 yield self._merge(keys, counts, new_labels)
 
-    def _set_aside(self) -> None:
+    def _spill(self) -> None:
         if not self._batch:
             return
         keys, counts = np.unique(np.frombuffer(self._batch, np.int64), return_counts=True)

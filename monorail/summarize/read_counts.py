@@ -20,7 +20,7 @@ _SUBSETS = ("all", "unique")
 
 
 class ReadCounts:
-    """Give `tally` to a scanner; the counts are ready when that has finished."""
+    """One run's read counts. Give `tally` to a scanner, and read them when it has finished."""
 
     def __init__(self, catalog: Catalog, min_unique_mapq: int) -> None:
         self._codes = catalog.codes
@@ -35,7 +35,7 @@ class ReadCounts:
         )
 
     def counts(self, strandedness: str = "unstranded") -> dict[tuple[str, str], NDArray[np.int64]]:
-        """By annotation code and kind, such as ("G026", "gene_all_sense")."""
+        """Return the counts by annotation code and kind, such as ("G026", "gene_all_sense")."""
         rules = {"": _ANY_STRAND}
         if strandedness != "unstranded":
             rules["_sense"] = _SENSE_RULES[strandedness]
@@ -48,7 +48,7 @@ class ReadCounts:
         }
 
     def directions(self) -> tuple[int, int]:
-        """Fragments that run with and against their gene, in the annotation that has the most."""
+        """Return the sense and antisense fragments, in the annotation that has the most."""
         forward, reverse = max(self.tally.directions.tolist(), key=sum)
         return forward, reverse
 
@@ -69,7 +69,7 @@ class FeatureIndex:
     """The genes, or the exons, of several annotations, numbered one after another."""
 
     def __init__(self, annotations: Sequence[tuple["csr_array", NDArray[np.uint8]]]) -> None:
-        from scipy import sparse  # Every command that has run options imports this module.
+        from scipy import sparse  # Imported late, because listing the products imports this module.
 
         sizes = [len(strands) for _, strands in annotations]
         self.offsets = np.cumsum([0, *sizes])
@@ -83,7 +83,7 @@ class FeatureIndex:
 
 
 class CountIndex:
-    """All that counting needs of a catalog. Runs only read it."""
+    """The look-up tables that counting needs. They are read-only, so runs can share them."""
 
     def __init__(self, catalog: Catalog) -> None:
         annotations = [catalog.annotation(code) for code in catalog.codes]

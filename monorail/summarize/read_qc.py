@@ -15,11 +15,11 @@ def read_qc(tally: ReadTally, distinct: DistinctReads) -> ReadQC:
     by_position = tally.qualities[: lengths.max(initial=0), _PHRED_OFFSET:]
     by_quality = by_position.sum(axis=0)
     scores = np.arange(len(by_quality))
-    # seqtk takes a score under 4 for a coin toss.
+    # seqtk gives a score under 4 an error probability of 0.5.
     errors = by_quality @ np.where(scores < 4, 0.5, 10 ** (-scores / 10))
     rated = int(by_quality.sum())
     position_means = by_position @ scores / np.maximum(by_position.sum(axis=1), 1)
-    repeats = distinct.fragments - distinct.count
+    duplicates = distinct.fragments - distinct.count
     return ReadQC(
         reads=reads,
         bases=bases,
@@ -33,5 +33,5 @@ def read_qc(tally: ReadTally, distinct: DistinctReads) -> ReadQC:
         mean_quality=by_quality @ scores / rated if rated else None,
         error_quality=-4.343 * np.log((errors + 1e-6) / (rated + 1e-6)) if rated else None,
         mean_quality_by_position=position_means.round(2).tolist() if rated else [],
-        duplicate_percent=100 * repeats / distinct.fragments if distinct.fragments else None,
+        duplicate_percent=100 * duplicates / distinct.fragments if distinct.fragments else None,
     )

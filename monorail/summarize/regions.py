@@ -1,4 +1,4 @@
-"""Sums, means, minima and maxima of a track over regions, as its steps go by."""
+"""Sums, means, minima and maxima of a track over regions, computed as its steps are read."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ class RegionIndex:
         )
 
     def near(self, steps: Steps) -> slice:
-        """The sorted rows outside which no region touches these steps."""
+        """Return a range of the sorted regions that has all those which overlap these steps."""
         first, last = steps[0], steps[-1]
         start_key = int(first["contig"]) << 32 | int(first["start"])
         end_key = int(last["contig"]) << 32 | int(last["end"])
@@ -59,7 +59,7 @@ class RegionValues:
         accumulate(steps, near.contig, near.start, near.end, self._statistic, *totals)
 
     def result(self) -> NDArray[np.float64]:
-        """In the order in which the regions were given."""
+        """Return the values, in the order in which the regions were given."""
         values = self._values
         if self._operation == "mean":
             values = values / self._lengths()

@@ -1,16 +1,16 @@
-"""Telling from its reads whether a library is stranded."""
+"""Inferring a library's strandedness from its reads."""
 
 from monorail.store.run_qc import StrandQC
 from monorail.store.run_reads import Strandedness
 
-# With fewer, chance alone could take an unstranded library past the next threshold.
+# With fewer fragments, an unstranded library could reach STRANDED_SHARE by chance.
 MIN_FRAGMENTS = 50
 STRANDED_SHARE = 0.8
 UNSTRANDED_SHARE = 0.6
 
 
 def judge_strands(forward: int, reverse: int, stated: Strandedness) -> StrandQC:
-    """From the numbers of fragments whose first read runs with its gene, and against it."""
+    """Infer strandedness from the fragments whose first read is sense, and antisense."""
     larger_share = max(forward, reverse) / max(1, forward + reverse)
     if forward + reverse < MIN_FRAGMENTS or UNSTRANDED_SHARE < larger_share < STRANDED_SHARE:
         inferred = "undetermined"

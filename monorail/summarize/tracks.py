@@ -1,4 +1,4 @@
-"""Tracks of coverage, and the one walk over a track that writes its bigWig and takes its sums."""
+"""Coverage tracks. One walk over a track writes its bigWig and sums it over regions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""`--keep-variants`: non-reference bases and indels, counted by place and allele."""
+"""Counting non-reference bases and indels by position and allele."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,7 +28,7 @@ class Variants:
         self.flush()
 
     def counted(self) -> tuple[list[str], Iterator[Counted]]:
-        """Each kind and allele, with a tab between them, and the rows whose labels they are."""
+        """Return the sorted labels (kind, tab, allele), and the counts that refer to them."""
         labels = sorted(self.tally.labels)
         ranks = np.argsort([self.tally.labels[label] for label in labels])
         return labels, self._counts.windows(ranks)

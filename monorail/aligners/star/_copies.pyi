@@ -6,7 +6,7 @@ from monorail.formats._emitters import Emitter
 TOTALS: tuple[str, ...]
 
 class CopyCounter(Emitter):
-    """Emits the junctions that the copies which STAR did not see would have crossed."""
+    """Counts STAR's totals, and emits the junction crossings of the copies that it did not see."""
 
     totals: NDArray[np.int64]
     """Two rows of TOTALS: with each read once, as STAR saw them, and with all their copies."""

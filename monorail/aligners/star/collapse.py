@@ -1,7 +1,7 @@
 """Sending an aligner each distinct read once, with the number of its copies in its name.
 
-A thread reads ahead into a table for as long as that has room. The aligner is not kept waiting
-meanwhile: a read that it has been sent already goes once more, for all its later copies.
+A thread reads ahead into a table for as long as that has room. The aligner takes reads from the
+table meanwhile. If a read recurs after it was sent, it is sent once more for all its later copies.
 """
 
 import threading
@@ -15,13 +15,14 @@ from typing import IO
 from monorail.aligners._duplicates import ReadTable
 from monorail.formats.reads import ReadBatch
 
-# Reading these takes less time than STAR needs to start, and a small run is then collapsed whole.
+# No read is sent until the table has this many. Reading them takes less time than STAR needs to
+# start, and a small run is then collapsed completely.
 HEAD_START = 200_000
 _BATCH_BYTES = 1 << 17
 
 
 class CollapsedReads:
-    """Iterate once, while `fill` runs in another thread."""
+    """Batches of distinct reads. Iterate over them once, while `fill` runs in another thread."""
 
     def __init__(self, mates: int, capacity: int, names: IO[bytes]) -> None:
         self.table, self._mates, self._names = ReadTable(mates, capacity), mates, names
@@ -83,7 +84,7 @@ class CollapsedReads:
             self._changed.notify_all()
 
     def names_of(self, collapsed_name: bytes) -> list[bytes]:
-        """The names of the reads that one stood for. Ask once all have been sent."""
+        """Return the names of the copies of a collapsed read. Call it after the last batch."""
         copies, _, rest = collapsed_name.partition(b":")
         if copies == b"1":
             return [rest]
@@ -95,7 +96,7 @@ class CollapsedReads:
 def collapsing(
     batches: Iterable[ReadBatch], *, mates: int, capacity: int, scratch: Path
 ) -> Iterator[CollapsedReads]:
-    """`capacity` is the table's, in bytes. The names of repeated reads go to `scratch`."""
+    """Collapse the batches in a table of `capacity` bytes. Duplicates' names go in `scratch`."""
     with TemporaryFile(dir=scratch) as names:
         reads = CollapsedReads(mates, capacity, names)
         filling = threading.Thread(target=reads.fill, args=(batches,), daemon=True)

@@ -101,7 +101,7 @@ def _log_values(reads: int, totals: dict[str, int]) -> dict[str, str]:
         "Insertion rate per base": ratio("inserted_bases", bases, 100),
         "Insertion average length": ratio("inserted_bases", totals["insertions"]),
     }
-    if bases:  # Otherwise STAR prints its C library's word for NaN.
+    if bases:  # Without mapped bases STAR prints NaN, whose spelling depends on the C library.
         values["Mismatch rate per base, %"] = ratio("mismatches", bases, 100)
     for total, (number, share) in _SHARES.items():
         values |= {number: str(totals[total]), share: ratio(total, reads, 100)}

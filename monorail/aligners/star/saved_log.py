@@ -28,6 +28,7 @@ class AlignLog:
 
 
 def read_align_log(path: Path) -> AlignLog:
+    """Parse the file. Raises InputError unless it has the logs of exactly one finished try."""
     blocks: list[list[str]] = []
     layout = version = None
     is_inside = False

@@ -1,4 +1,4 @@
-"""Files that MultiQC picks up: our figures as custom content, and STAR's under each run's name."""
+"""Files that MultiQC picks up: our metrics as custom content, and each run's STAR log."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,11 @@ _SHOWN_AT_FIRST = ("reads", "exonic", "intronic", "mito", "junctions", "fragment
 
 
 def multiqc_files(runs: Sequence[Run]) -> dict[str, str]:
-    """By path in OUT. MultiQC would call all of the runs' own STAR logs "logs", and keep one."""
+    """Return the text of each file, by its path in OUT.
+
+    The STAR logs are copied under the runs' names. MultiQC would name each original after its
+    folder, `logs`, and so keep only one.
+    """
     named = dict(zip(labels(runs), runs, strict=True))
     logs = {
         f"{STAR_LOGS}/{label}.Log.final.out": run.multiqc_log
