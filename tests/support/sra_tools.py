@@ -17,7 +17,9 @@ def write_script(path, body):
 
 def confine_sra_tools(folder):
     """Fill a folder for PATH with commands that run the real ones in an empty network namespace."""
-    flags = "-n" if os.geteuid() == 0 else "-rn"
+    # Other users, and root in an unprivileged container, need a user namespace around it.
+    is_privileged = subprocess.run(["unshare", "-n", "true"], capture_output=True).returncode == 0
+    flags = "-n" if is_privileged else "-rn"
     for name in ("prefetch", "fasterq-dump", "latf-load", "kar"):
         if real := shutil.which(name, path=_SEARCHED):
             write_script(folder / name, f'exec unshare {flags} {shlex.quote(real)} "$@"')
