@@ -1,17 +1,11 @@
-"""The image, built and run with Podman, against the native program.
+"""The image, built and run with Podman, against the native program."""
 
-The base is made with mmdebstrap, so no registry is needed. MONORAIL_TEST_BASE names a Debian 12
-image to use instead, and then the layers are kept for the next run.
-"""
-
-import ast
 import gzip
 import json
 import os
 import re
 import shutil
 import subprocess
-import sys
 import uuid
 from pathlib import Path
 
@@ -19,75 +13,32 @@ import pytest
 
 from tests.support.matrices import matrices_of
 from tests.support.packaging import CHECKOUT, locked_versions, run
+from tests.support.podman import LENT, USES_PODMAN, lent_pip_settings
 from tests.support.sra_tools import make_sra
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("image")]
+pytestmark = USES_PODMAN
 
-# crun, and Podman's own limits, need more than some virtual machines allow.
-CONTAINERS_CONF = """
-[containers]
-default_ulimits = ["nofile=4096:4096", "nproc=4096:4096"]
-[engine]
-runtime = "runc"
-"""
 STRANGER = 54321
 # Unlike Docker, Podman would make up a passwd entry, and a /tmp.
 CONFINED = [
     *(f"--user={STRANGER}:{STRANGER}", "--passwd=false", "--cap-drop=all"),
     *("--read-only", "--read-only-tmpfs=false", "--network=none"),
 ]
-LENT = "/root/build-certificates.pem"
-
-
-def lent_pip_settings(folder):
-    """Options that let a build reach the index as this machine does. Mounts stay out of layers."""
-    listed = run(sys.executable, "-m", "pip", "config", "list").stdout.splitlines()
-    pairs = [line.split("=", 1) for line in listed]
-    pairs.sort(key=lambda pair: pair[0].startswith(":env:"))
-    ours = {key.rpartition(".")[2]: ast.literal_eval(value) for key, value in pairs}
-    names = "index-url", "proxy", "trusted-host", "timeout", "default-timeout"
-    settings = {name: ours[name] for name in names if name in ours}
-    # Mounted over a folder that the image has anyway, as a new mount point would stay in it.
-    (config := folder / "home" / ".config" / "pip").mkdir(parents=True)
-    if certificates := ours.get("cert") or os.environ.get("SSL_CERT_FILE"):
-        shutil.copyfile(certificates, folder / "home" / Path(LENT).name)
-        settings["cert"] = LENT
-    lines = ["[global]", *(f"{name} = {value}" for name, value in settings.items())]
-    (config / "pip.conf").write_text("\n".join(lines))
-    return [f"--volume={folder / 'home'}:/root"]
 
 
 @pytest.fixture(scope="module")
-def image(tmp_path_factory):
-    folder, name = tmp_path_factory.mktemp("image"), f"localhost/monorail-test-{uuid.uuid4().hex}"
-    (folder / "containers.conf").write_text(CONTAINERS_CONF)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CONTAINERS_CONF", str(folder / "containers.conf"))
-        if not (base := os.environ.get("MONORAIL_TEST_BASE")):
-            # A store of its own: whatever the build leaves goes with it, and nothing else does.
-            (folder / "storage.conf").write_text(
-                f'[storage]\ndriver = "overlay"\ngraphroot = "{folder}/store"\n'
-                f'runroot = "/run/{name[-16:]}"\n'
-            )
-            patch.setenv("CONTAINERS_STORAGE_CONF", str(folder / "storage.conf"))
-        try:
-            if not base:
-                run("mmdebstrap", "--variant=minbase", "bookworm", folder / "base.tar")
-                run("podman", "import", folder / "base.tar", base := f"{name}-base")
-                (folder / "base.tar").unlink()
-            run(
-                *("podman", "build", "--layers", "--pull-never", "--network=host", f"--tag={name}"),
-                *("--file=containers/Dockerfile", f"--build-arg=BASE={base}"),
-                *(*lent_pip_settings(folder), "."),
-                cwd=CHECKOUT,
-            )
-            yield name
-        finally:
-            if (folder / "store").exists():
-                subprocess.run(["podman", "rmi", "--all", "--force"], capture_output=True)
-                shutil.rmtree(f"/run/{name[-16:]}", ignore_errors=True)
-            else:
-                subprocess.run(["podman", "rmi", "--no-prune", name], capture_output=True)
+def image(bare_debian, tmp_path_factory):
+    name = f"localhost/monorail-test-{uuid.uuid4().hex}"
+    try:
+        run(
+            *("podman", "build", "--layers", "--pull-never", "--network=host", f"--tag={name}"),
+            *("--file=containers/Dockerfile", f"--build-arg=BASE={bare_debian}"),
+            *(*lent_pip_settings(tmp_path_factory.mktemp("image")), "."),
+            cwd=CHECKOUT,
+        )
+        yield name
+    finally:
+        subprocess.run(["podman", "rmi", "--no-prune", name], capture_output=True)
 
 
 @pytest.fixture(scope="module")
