@@ -1,7 +1,8 @@
 """Failures that a user can act on. The command line prints them without a traceback."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from os import PathLike
 
 
@@ -41,3 +42,9 @@ def blaming(path: str | PathLike[str]) -> Iterator[None]:
     except DamagedData as error:
         problem = f"the file is truncated or damaged: {error}"
         raise InputError.at(path, problem, "Copy, download or make it again") from None
+
+
+def some_of(names: Collection[str]) -> str:
+    """List the first five names for a message, and say how many more there are."""
+    shown = ", ".join(name if name.isprintable() else repr(name) for name in islice(names, 5))
+    return shown if len(names) <= 5 else f"{shown} and {len(names) - 5:,} more"

@@ -20,6 +20,7 @@ from monorail.aligners.junction_rows import (
 from monorail.aligners.metrics import MIN_UNIQUE_MAPQ, MappingMetrics
 from monorail.formats._scan import Scanner
 from monorail.formats.bam import BamHeader
+from monorail.system.merge_buffer import MergeBuffer
 
 CROSSING = np.dtype(
     [
@@ -28,18 +29,17 @@ CROSSING = np.dtype(
         ("reads", "i8"),
     ]
 )
-_MIN_ROWS_TO_MERGE = 1 << 20
 
 
 class Crossings:
     """Counts reads by junction. A multi-mapper counts once for each junction that it crosses."""
 
     def __init__(self) -> None:
-        self._rows, self._unmerged = np.empty(0, CROSSING), bytearray()
+        self._rows, self._unmerged = np.empty(0, CROSSING), MergeBuffer[bytes]()
 
     def add(self, crossings: bytes) -> None:
-        self._unmerged += crossings
-        if len(self._unmerged) > CROSSING.itemsize * max(_MIN_ROWS_TO_MERGE, len(self._rows)):
+        self._unmerged.add(crossings, len(crossings) // CROSSING.itemsize)
+        if self._unmerged.exceeds(len(self._rows)):
             self._merge()
 
     def rows(self) -> JunctionRows:
@@ -57,8 +57,8 @@ class Crossings:
 
     def _merge(self) -> None:
         """Reduce each junction to one row for its unique reads and one for each multi-mapper."""
-        rows = np.concatenate([self._rows, np.frombuffer(self._unmerged, CROSSING)])
-        self._unmerged = bytearray()
+        added = np.frombuffer(b"".join(self._unmerged.take()), CROSSING)
+        rows = np.concatenate([self._rows, added])
         keys = ["contig", "start", "end", "multimapper"]
         rows = rows[np.lexsort([rows[key] for key in reversed(keys)])]
         firsts = _firsts(rows, keys)

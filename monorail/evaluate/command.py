@@ -5,14 +5,13 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.evaluate.genes import Genes
 from monorail.evaluate.publish import PAGE, evaluate
 from monorail.evaluate.records import AlignmentFile
 from monorail.evaluate.study import Evaluation
 from monorail.reference.catalog import Catalog
 from monorail.reference.folder import Reference
-from monorail.reference.placement import some_of
 from monorail.simulate.study import SimulatedStudy, SimulationRecord
 from monorail.store.output_tree import OutputTree
 

@@ -16,7 +16,7 @@ from monorail.formats.alignment_file import open_alignments
 from monorail.formats.bam import BamReader
 from monorail.formats.compression import open_input
 from monorail.formats.intervals import Contigs
-from monorail.reference.placement import respell, some_of
+from monorail.reference.contig_names import require_same_assembly
 
 Numbers = NDArray[np.int64]
 
@@ -144,25 +144,18 @@ class AlignmentFile:
             yield next(readers)
 
     def _origins(self, theirs: Contigs, ours: Contigs) -> Numbers:
-        numbers = respell(theirs.names, ours)
         remedy = "Align the reads to the genome that they were simulated from"
-        if not numbers:
-            problem = (
-                f"none of its contigs ({some_of(theirs.names) or 'it has none'}) "
-                f"is in the simulation ({some_of(ours.names)})"
-            )
-            raise InputError.at(self.path, problem, remedy)
+        numbers = require_same_assembly(
+            self.path, theirs, ours, owner="the simulation", remedy=remedy
+        )
         *known, end = origins_of(ours).tolist()
         origins = []
         for name, length in zip(theirs.names, theirs.lengths, strict=True):
-            if name not in numbers:
-                origins.append(end)
-                end += length
-            elif length == (expected := ours.lengths[numbers[name]]):
+            if name in numbers:
                 origins.append(known[numbers[name]])
             else:
-                problem = f"its {name} has {length:,} bases, and the simulation's {expected:,}"
-                raise InputError.at(self.path, problem, remedy)
+                origins.append(end)
+                end += length
         if end >= MAX_GENOME_LENGTH:
             problem = f"its contigs add up to {end:,} bases"
             raise InputError.at(self.path, problem, f"Use fewer than {MAX_GENOME_LENGTH:,}")

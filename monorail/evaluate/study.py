@@ -10,12 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.evaluate.genes import Genes
 from monorail.evaluate.records import AlignmentFile
 from monorail.evaluate.run import RunTruth
 from monorail.evaluate.scores import Accuracy, Agreement, Score
-from monorail.reference.placement import some_of
 
 log = logging.getLogger(__name__)
 

@@ -1,9 +1,7 @@
 """Connecting to the job database, keeping its schema current, and outlasting its outages."""
 
 import logging
-import random
 import sqlite3
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +9,7 @@ from typing import Any, TypeVar
 from sqlalchemy import URL, Connection, create_engine, event, exc, inspect, make_url, text
 
 from monorail.errors import InputError, MonorailError
+from monorail.system.retry import Backoff, TransientError, retry
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -87,8 +86,9 @@ class Database:
         return self._transaction(in_turn, "BEGIN IMMEDIATE")
 
     def _transaction(self, work: Callable[[Connection], Result], sqlite_begin: str) -> Result:
-        give_up, pause = time.monotonic() + self.patience, 0.05
-        while True:
+        is_waiting = False
+
+        def attempt() -> Result:
             try:
                 with self.engine.begin() as connection:
                     if self.is_sqlite:
@@ -101,13 +101,20 @@ class Database:
                 reason = " ".join(str(error.orig).split())
                 if not is_outage or any(words in reason for words in _HOPELESS):
                     raise InputError.at(str(self), reason, "Check --db or MONORAIL_DB") from None
-                if time.monotonic() > give_up:
-                    raise DatabaseDown(f"{self} cannot be reached: {reason}") from None
-                if pause == 0.05:
-                    logger.info("Waiting for the database: %s", reason)
-            # At random, so that a thousand nodes do not all come back at once.
-            time.sleep(pause * random.uniform(0.5, 1.5))
-            pause = min(2 * pause, max(0.5, self.patience / 100))
+                raise TransientError(reason) from None
+
+        def log_once(error: TransientError, seconds: float) -> None:
+            nonlocal is_waiting
+            if not is_waiting:
+                logger.info("Waiting for the database: %s", error)
+            is_waiting = True
+
+        longest_pause = max(0.75, self.patience / 80)
+        backoff = Backoff(0.05, longest_pause=longest_pause, time_limit=self.patience)
+        try:
+            return retry(attempt, backoff, before_pause=log_once)
+        except TransientError as error:
+            raise DatabaseDown(f"{self} cannot be reached: {error}") from None
 
     def _refuse_later(self, revision: str | None) -> None:
         if revision and not (revision.isdecimal() and int(revision) <= int(REVISION)):

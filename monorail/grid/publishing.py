@@ -12,10 +12,11 @@ from monorail.errors import MonorailError
 from monorail.grid.leases import Lease, Leases, Report
 from monorail.grid.schema import Outcome
 from monorail.grid.stores import NotMounted, Parcel, Store, open_store
+from monorail.system.retry import Backoff, TransientError, retry
 
 logger = logging.getLogger(__name__)
 
-_UPLOAD_TRIES = 3
+_UPLOAD_ATTEMPTS = 3
 _RUNS_PER_BATCH = 200
 
 
@@ -50,16 +51,18 @@ def publish(store: Store, leases: Leases, batch: Sequence[Finished]) -> None:
 
 
 def _upload(store: Store, parcels: Sequence[Parcel], pause: float) -> str:
-    """The last error, if every try has failed."""
-    for tries in range(1, _UPLOAD_TRIES + 1):
+    """Upload the parcels, with retries. Returns an error message, or "" on success."""
+
+    def attempt() -> None:
         try:
             store.upload(parcels)
         except (MonorailError, OSError) as error:
-            if tries == _UPLOAD_TRIES:
-                return f"The results could not be uploaded: {error}"
-            time.sleep(pause * tries)
-        else:
-            break
+            raise TransientError(str(error)) from error
+
+    try:
+        retry(attempt, Backoff(pause, attempts=_UPLOAD_ATTEMPTS))
+    except TransientError as error:
+        return f"The results could not be uploaded: {error}"
     return ""
 
 

@@ -3,7 +3,6 @@
 import json
 import logging
 import re
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -15,6 +14,7 @@ from botocore.exceptions import BotoCoreError, ClientError
 
 from monorail.errors import InputError, MonorailError
 from monorail.system.parallel import ordered_map
+from monorail.system.retry import Backoff, TransientError, retry
 
 logger = logging.getLogger(__name__)
 
@@ -80,21 +80,25 @@ class Sqs:
         return [task for batch in unsent for task in batch]
 
     def _send_batch(self, task_ids: Sequence[int]) -> Sequence[int]:
-        """A reply can be a success and yet list entries that failed."""
-        for round_ in range(_SEND_ROUNDS):
+        """Send a message for each task, and return the tasks whose messages were not accepted."""
+        unsent = task_ids
+
+        def attempt() -> None:
+            nonlocal unsent
             entries = [
                 {"Id": str(n), "MessageBody": json.dumps({"task": task})}
-                for n, task in enumerate(task_ids)
+                for n, task in enumerate(unsent)
             ]
-            try:
-                reply = self._client.send_message_batch(QueueUrl=self._url, Entries=entries)
-            except (BotoCoreError, ClientError) as error:
-                logger.debug("SQS: %s", error)
-                break
-            if not (task_ids := [task_ids[int(entry["Id"])] for entry in reply.get("Failed", [])]):
-                break
-            time.sleep(0.05 * 2**round_)
-        return task_ids
+            reply = self._client.send_message_batch(QueueUrl=self._url, Entries=entries)
+            # A successful reply can still list entries that failed.
+            if unsent := [unsent[int(entry["Id"])] for entry in reply.get("Failed", [])]:
+                raise TransientError(f"{len(unsent)} messages were not accepted")
+
+        try:
+            retry(attempt, Backoff(0.05, attempts=_SEND_ROUNDS))
+        except (BotoCoreError, ClientError, TransientError) as error:
+            logger.debug("SQS: %s", error)
+        return unsent
 
     def receive(self, wait: float) -> tuple[int, str] | None:
         while True:

@@ -3,10 +3,10 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
-Stamp = tuple[int, int, int]
+from monorail.system.stamps import Stamp, stamp_if_present
 
 
 class Connections:
@@ -18,7 +18,7 @@ class Connections:
 
     @contextmanager
     def to(self, path: Path) -> Iterator[sqlite3.Connection]:
-        stamp = _stamp(path)
+        stamp = stamp_if_present(path)  # If the file is missing, SQLite will say so.
         database = self._take(path, stamp) or sqlite3.connect(
             f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True, check_same_thread=False
         )
@@ -41,10 +41,3 @@ class Connections:
                     return database
                 database.close()
         return None
-
-
-def _stamp(path: Path) -> Stamp | None:
-    with suppress(OSError):  # SQLite says what is wrong.
-        status = path.stat()
-        return status.st_ino, status.st_size, status.st_mtime_ns
-    return None

@@ -24,9 +24,9 @@ def warn_if_outdated(path: Path) -> None:
 
 def _differs(path: Path, out: Path) -> bool:
     from monorail.query.build.recipe import read_recipe
-    from monorail.query.build.studies import studies_digest
     from monorail.store.output_tree import OutputTree
+    from monorail.studies.finding import aggregated_digest
 
     recipe = read_recipe(path)
     is_of_the_tree = bool(recipe.inputs) and not recipe.is_loaded
-    return is_of_the_tree and not recipe.inputs.startswith(studies_digest(OutputTree(out)))
+    return is_of_the_tree and not recipe.inputs.startswith(aggregated_digest(OutputTree(out)))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.errors import some_of
 from monorail.query.language import Match, QueryError, shown, suggestion
 from monorail.query.schema import MAX_POSITION
 from monorail.query.store import Compilation, Place
-from monorail.reference.placement import plain_spelling, some_of
+from monorail.reference.contig_names import plain_spelling
 
 _INTERVAL = re.compile(r"(.+):\s*(\d{1,15})(?:\s*-\s*(\d{1,15}))?", re.ASCII)
 _THOUSANDS = re.compile(r"\d{3}(-\d+)?")  # a piece of chr1:1,352,000-1,362,000

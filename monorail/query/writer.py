@@ -16,7 +16,7 @@ from monorail.formats.recount3_files import one_line
 from monorail.query._counts import summarize
 from monorail.query.rows import LEVELS, ROW, Level, Rows
 from monorail.query.schema import SCHEMA, track
-from monorail.reference.placement import plain_spelling
+from monorail.reference.contig_names import plain_spelling
 from monorail.studies.recount3.spool import narrowed
 from monorail.system.atomic import replacing_file
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.gtf import safe_value
 from monorail.formats.intervals import Contigs
 from monorail.reference import annotation, catalog
 from monorail.reference.catalog import AnnotationEntry, Catalog, CatalogManifest
 from monorail.reference.gene_table import GeneTable, tabulate
 from monorail.reference.interval_sets import concatenate, disjoint_pieces, subtract
-from monorail.reference.placement import place_exons, some_of
+from monorail.reference.placement import place_exons
 from monorail.reference.recount_gtf import write_recount_gtfs
 from monorail.reference.stored_columns import StoredColumns
 from monorail.store.names import require_safe_name

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.errors import some_of
 from monorail.formats.features import Gene, Transcript
 from monorail.formats.gtf import safe_value
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.reference.interval_sets import Rows, distinct_rows, merge_within
-from monorail.reference.placement import PlacedExons, some_of
+from monorail.reference.placement import PlacedExons
 
 log = logging.getLogger(__name__)
 

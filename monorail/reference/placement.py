@@ -1,19 +1,18 @@
 """Placing the genes of annotation files on a genome, with warnings for those that do not fit."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.annotation_file import read_gene_models
 from monorail.formats.features import GeneModels, Transcript
 from monorail.formats.intervals import Contigs, Intervals
+from monorail.reference.contig_names import require_shared_contigs
 from monorail.reference.interval_sets import merge_within
 
 log = logging.getLogger(__name__)
@@ -41,11 +40,6 @@ def place_exons(paths: Sequence[Path], contigs: Contigs) -> PlacedExons:
     owners, contig, start, end, strands = np.concatenate(tables, axis=1)
     exons = Intervals(contig.astype(np.int32), start, end)
     return PlacedExons(transcripts, owners, exons, strands.astype(np.uint8))
-
-
-def some_of(names: Collection[str]) -> str:
-    shown = ", ".join(name if name.isprintable() else repr(name) for name in islice(names, 5))
-    return shown if len(names) <= 5 else f"{shown} and {len(names) - 5:,} more"
 
 
 def _fit(path: Path, models: GeneModels, contigs: Contigs) -> NDArray[np.int64]:
@@ -88,32 +82,15 @@ def _exon_rows(path: Path, models: GeneModels) -> NDArray[np.int64]:
     return np.concatenate([exons, coding])
 
 
-def respell(names: Collection[str], contigs: Contigs) -> dict[str, int]:
-    """The genome's number for each name that it has, as written or in one other spelling."""
-    spellings = defaultdict(list)
-    for number, name in enumerate(contigs.names):
-        spellings[plain_spelling(name)].append(number)
-    numbers = {}
-    for name in names:
-        if name in contigs.numbers:
-            numbers[name] = contigs.numbers[name]
-        elif len(candidates := spellings[plain_spelling(name)]) == 1:
-            numbers[name] = candidates[0]
-    return numbers
-
-
 def _match_contigs(path: Path, names: Collection[str], contigs: Contigs) -> dict[str, int]:
-    numbers = respell(names, contigs)
+    remedy = (
+        "Take the annotation and the genome from the same provider, or add the sequences "
+        "with --extra-fasta"
+    )
+    numbers = require_shared_contigs(path, names, contigs, owner="the genome", remedy=remedy)
     renamed = [
         f"{name} as {contigs.names[n]}" for name, n in numbers.items() if name != contigs.names[n]
     ]
-    if not numbers:
-        raise InputError.at(
-            path,
-            f"none of its contigs ({some_of(names)}) is in the genome ({some_of(contigs.names)})",
-            "Take the annotation and the genome from the same provider, or add the sequences "
-            "with --extra-fasta",
-        )
     if renamed:
         log.info(f"{path}: contigs are read under the genome's names: {some_of(renamed)}.")
     if absent := [name for name in names if name not in numbers]:
@@ -121,8 +98,3 @@ def _match_contigs(path: Path, names: Collection[str], contigs: Contigs) -> dict
             f"{path}: genes on contigs that the genome lacks are left out: {some_of(absent)}."
         )
     return numbers
-
-
-def plain_spelling(name: str) -> str:
-    plain = name.lower().removeprefix("chr")
-    return "m" if plain == "mt" else plain

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from monorail.errors import InputError
 from monorail.sources.partial import Partial
-from monorail.sources.retry import Unavailable, retrying
 from monorail.sources.run_source import SourceFile
 from monorail.sources.settings import Settings
 from monorail.sources.transfers import TRANSFERS
 from monorail.system.atomic import locked
+from monorail.system.retry import Unavailable, retry_fetch
 
 logger = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def download(file: SourceFile, target: Path, settings: Settings | None = None) -
         if file.lacks_secrets:
             raise InputError.at(file.shown, "lacks its password or query", "Give it in full")
         logger.info("fetching %s%s", file.shown, f" ({file.size:,} bytes)" if file.size else "")
-        retrying(attempt, file.shown, chosen, progress=lambda: partial.size)
+        retry_fetch(attempt, file.shown, chosen.backoff, progress=lambda: partial.size)
         partial.path.rename(target)
         partial.discard()
     return target

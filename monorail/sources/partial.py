@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from monorail.sources.retry import PassingFault
+from monorail.system.retry import TransientError
 
 
 class Partial:
@@ -25,7 +25,7 @@ class Partial:
     def receive(self, chunks: Iterable[bytes], *, start: int, total: int | None, tag: str) -> None:
         """Take a file's bytes from `start` on. `total` and `tag` are its size and ETag or date."""
         if self._expected_size and total not in (None, self._expected_size):
-            raise PassingFault(f"the server has {total:,} bytes, not {self._expected_size:,}")
+            raise TransientError(f"the server has {total:,} bytes, not {self._expected_size:,}")
         version = ascii((total, tag))
         if not start:
             self.discard()
@@ -39,17 +39,17 @@ class Partial:
                 if total is not None and file.tell() > total:
                     raise self.start_again(f"it is longer than {total:,} bytes")
         if total is not None and self.size < total:
-            raise PassingFault(f"it broke off at {self.size:,} of {total:,} bytes")
+            raise TransientError(f"it broke off at {self.size:,} of {total:,} bytes")
         if not self.size and not self.md5:  # Archives have served empty files during outages.
-            raise PassingFault("it is empty")
+            raise TransientError("it is empty")
 
     def found_md5(self) -> str:
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
 
-    def start_again(self, reason: str) -> PassingFault:
+    def start_again(self, reason: str) -> TransientError:
         self.discard()
-        return PassingFault(reason)
+        return TransientError(reason)
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)

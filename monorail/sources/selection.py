@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.tables import Layout, Problems, open_table
-from monorail.reference.placement import some_of
 from monorail.sources.columns import Columns, is_list_heading
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import leave_out

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from monorail.errors import InputError
+from monorail.system.retry import Backoff
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Settings:
     longest_pause: float = 900.0  # A server that asks for a longer one is given up on.
     stall_seconds: float = 120.0
     downloads: int = 2  # runs that are fetched at once
+
+    @property
+    def backoff(self) -> Backoff:
+        return Backoff(self.retry_pause, longest_pause=self.longest_pause, attempts=self.attempts)
 
     @classmethod
     def from_environment(cls) -> Self:

@@ -14,10 +14,10 @@ import psutil
 
 from monorail.errors import InputError, ToolError
 from monorail.formats.compression import open_input
-from monorail.sources.retry import PassingFault, retrying
 from monorail.sources.run_source import LaneSource, SourceFile, without_secrets
 from monorail.sources.settings import Settings, variable
 from monorail.system import tools
+from monorail.system.retry import TransientError, retry_fetch
 
 logger = logging.getLogger(__name__)
 
@@ -54,11 +54,11 @@ def prefetch(accession: str, folder: Path, settings: Settings) -> Path:
                 f"{variable('dbgap_key_file')}"
             )
             raise InputError.at(accession, f"SRA refuses it ({last_words})", remedy)
-        raise PassingFault(f"prefetch: {last_words or 'it left no file'}")
+        raise TransientError(f"prefetch: {last_words or 'it left no file'}")
 
     logger.info("fetching %s from SRA", accession)
     folder.mkdir(parents=True, exist_ok=True)
-    return retrying(attempt, accession, settings, progress=lambda: _bytes_in(folder))
+    return retry_fetch(attempt, accession, settings.backoff, progress=lambda: _bytes_in(folder))
 
 
 def dump_reads(sra: Path, folder: Path, settings: Settings) -> list[LaneSource]:
@@ -80,7 +80,7 @@ def dump_reads(sra: Path, folder: Path, settings: Settings) -> list[LaneSource]:
         with _plain_path(folder) as output, _plain_path(sra) as source:
             places = ["--outfile", f"{output}/reads.fastq", "--temp", output, source]
             status, last_words = _run([*command, *places], folder, settings.stall_seconds)
-    except PassingFault as stall:
+    except TransientError as stall:
         status, last_words = 1, str(stall)
     if status:
         raise ToolError(
@@ -150,7 +150,7 @@ def _output_unless_stalled(process: subprocess.Popen[bytes], folder: Path, limit
             if (now := (_bytes_in(folder), int(seconds))) != work:
                 work, since = now, time.monotonic()
         if time.monotonic() - since > limit:
-            raise PassingFault(f"nothing happened for {limit:g} s")
+            raise TransientError(f"nothing happened for {limit:g} s")
 
 
 def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:

@@ -14,10 +14,10 @@ from monorail.errors import InputError
 from monorail.formats.text import read_lines
 from monorail.sources import web
 from monorail.sources.partial import Partial
-from monorail.sources.retry import PassingFault
 from monorail.sources.run_source import without_secrets
 from monorail.sources.settings import Settings, variable
 from monorail.system.extras import require_extra
+from monorail.system.retry import TransientError
 
 _CHUNK = 1 << 20
 
@@ -109,11 +109,11 @@ def from_ftp(address: str, partial: Partial, settings: Settings) -> None:
         problem = f"cannot be fetched ({code})"
         raise InputError.at(without_secrets(address), problem, "Check the address") from None
     except TimeoutError:
-        raise PassingFault(f"nothing came for {settings.stall_seconds:g} s") from None
+        raise TransientError(f"nothing came for {settings.stall_seconds:g} s") from None
     except (ftplib.Error, EOFError):
-        raise PassingFault("the transfer broke off") from None
+        raise TransientError("the transfer broke off") from None
     except OSError as error:
-        raise PassingFault(error.strerror or "the connection broke") from None
+        raise TransientError(error.strerror or "the connection broke") from None
 
 
 @lru_cache(maxsize=1)
@@ -154,14 +154,14 @@ def from_s3(address: str, partial: Partial, settings: Settings) -> None:
         if status == 416:
             raise partial.start_again("the server cannot resume it") from None
         if status >= 500 or status == 429 or code == "RequestTimeout":
-            raise PassingFault(f"HTTP {status}") from None
+            raise TransientError(f"HTTP {status}") from None
         remedy = "Check the address and your AWS credentials"
         raise InputError.at(address, f"cannot be fetched ({code})", remedy) from None
     except (exceptions.ParamValidationError, exceptions.ProfileNotFound) as error:
         problem = f"cannot be fetched ({type(error).__name__})"
         raise InputError.at(address, problem, "Check the address and your AWS profile") from None
     except (exceptions.BotoCoreError, HTTPError) as error:
-        raise PassingFault(type(error).__name__) from None
+        raise TransientError(type(error).__name__) from None
 
 
 TRANSFERS: dict[str, Callable[[str, Partial, Settings], object]] = {

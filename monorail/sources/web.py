@@ -12,9 +12,9 @@ import httpx
 
 from monorail import __version__
 from monorail.errors import InputError
-from monorail.sources.retry import PassingFault, retrying
 from monorail.sources.run_source import without_secrets
 from monorail.sources.settings import Settings
+from monorail.system.retry import TransientError, retry_fetch
 
 logging.getLogger("httpx").setLevel(logging.WARNING)  # It logs each address in full.
 
@@ -43,7 +43,7 @@ def get_text(
             reply.read()
             return reply.text
 
-    return retrying(attempt, without_secrets(address), chosen)
+    return retry_fetch(attempt, without_secrets(address), chosen.backoff)
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def request(
             client.stream("GET", address, params=params, headers=sent) as reply,
         ):
             if reply.is_server_error or reply.status_code in _PASSING_STATUSES:
-                raise PassingFault(f"HTTP {reply.status_code}", retry_after=_retry_after(reply))
+                raise TransientError(f"HTTP {reply.status_code}", retry_after=_retry_after(reply))
             if not reply.is_success:
                 raise Refused(what, reply.status_code)
             yield reply
@@ -84,11 +84,11 @@ def request(
         problem = f"cannot be fetched ({type(error).__name__})"
         raise InputError.at(what, problem, "Check the address") from None
     except httpx.TimeoutException:
-        raise PassingFault(f"nothing came for {settings.stall_seconds:g} s") from None
+        raise TransientError(f"nothing came for {settings.stall_seconds:g} s") from None
     except httpx.ConnectError as error:
-        raise PassingFault(f"no connection: {error}") from None
+        raise TransientError(f"no connection: {error}") from None
     except httpx.HTTPError:  # Its text can quote headers.
-        raise PassingFault("the connection broke") from None
+        raise TransientError("the connection broke") from None
 
 
 @cache

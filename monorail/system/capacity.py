@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -14,12 +15,24 @@ _CGROUP_V2 = "sys/fs/cgroup", "memory.max", "memory.current", ""
 _CGROUP_V1 = "sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
 
 
+class _CgroupMemory(NamedTuple):
+    limit: int
+    available: int  # counts the file cache as free, because the kernel can drop it
+
+
+def total_memory(root: Path = Path("/")) -> int:
+    """Return the machine's memory in bytes, or the limit of this container or cluster job."""
+    return min([int(psutil.virtual_memory().total), *(each.limit for each in _cgroups(root))])
+
+
 def available_memory(root: Path = Path("/")) -> int:
-    """Bytes that this process could take: the machine's, or less in a container or cluster job."""
-    return min([int(psutil.virtual_memory().available), *_cgroup_headroom(root)])
+    """Return the part of `total_memory` that is not in use."""
+    in_cgroups = (each.available for each in _cgroups(root))
+    return min([int(psutil.virtual_memory().available), *in_cgroups])
 
 
-def _cgroup_headroom(root: Path) -> Iterator[int]:
+def _cgroups(root: Path) -> Iterator[_CgroupMemory]:
+    """Yield the memory of each cgroup that limits this process."""
     membership = root / "proc/self/cgroup"
     for line in membership.read_text().splitlines() if membership.exists() else []:
         _, controllers, name = line.split(":", 2)
@@ -33,7 +46,7 @@ def _cgroup_headroom(root: Path) -> Iterator[int]:
                 limit, use = (int((folder / file).read_text()) for file in (limit_file, use_file))
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 cache = sum(int(stats.get(f"{prefix}{k}_file", 0)) for k in ("active", "inactive"))
-                yield max(0, limit - use + cache)
+                yield _CgroupMemory(limit, max(0, limit - use + cache))
 
 
 def require_memory(needed: int, purpose: str, advice: str = "") -> None:

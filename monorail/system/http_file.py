@@ -2,19 +2,15 @@
 
 import io
 import re
-import time
 from typing import Any
 
 import httpx
 
-from monorail.errors import InputError, MonorailError
+from monorail.errors import InputError
+from monorail.system.retry import Backoff, TransientError, retry_fetch
 
-_PAUSES = (0.5, 2.0, 8.0)  # seconds before each further attempt
+_BACKOFF = Backoff(0.5, growth=4, attempts=4)
 _TIMEOUT = 60.0
-
-
-class _PassingFault(Exception):
-    pass
 
 
 class HttpFile(io.RawIOBase):
@@ -55,22 +51,21 @@ class HttpFile(io.RawIOBase):
         return self._identity[0]
 
     def _fetch(self, start: int, size: int) -> bytes:
-        for pause in (*_PAUSES, None):
+        def attempt() -> bytes:
             try:
                 return self._request(start, size)
             except (httpx.InvalidURL, httpx.TooManyRedirects) as error:
                 raise self._refusal(type(error).__name__, "Check the address") from None
-            except (httpx.HTTPError, _PassingFault) as error:
-                fault = str(error) or type(error).__name__
-            if pause:
-                time.sleep(pause)
-        raise MonorailError(f"{self._name}: cannot be fetched ({fault}). Try again later.")
+            except httpx.HTTPError as error:
+                raise TransientError(str(error) or type(error).__name__) from None
+
+        return retry_fetch(attempt, self._name, _BACKOFF)
 
     def _request(self, start: int, size: int) -> bytes:
         headers = {"Range": f"bytes={start}-{start + size - 1}", "Accept-Encoding": "identity"}
         with self._client.stream("GET", self._address, headers=headers) as reply:
             if reply.status_code == 429 or reply.is_server_error:
-                raise _PassingFault(f"HTTP {reply.status_code}")
+                raise TransientError(f"HTTP {reply.status_code}")
             if not reply.is_success:
                 raise self._refusal(f"HTTP {reply.status_code}", "Check the address")
             sent = re.fullmatch(r"bytes (\d+)-(\d+)/(\d+)", reply.headers.get("Content-Range", ""))
@@ -82,7 +77,7 @@ class HttpFile(io.RawIOBase):
             self._identity = identity
             data = reply.read()
         if not 0 < len(data) <= size:
-            raise _PassingFault("a reply had the wrong length")
+            raise TransientError("a reply had the wrong length")
         return data
 
     def _refusal(self, reason: str, remedy: str) -> InputError:

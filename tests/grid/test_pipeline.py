@@ -47,7 +47,7 @@ def test_the_workflow_fetches_and_summarizes_and_shows_no_secret(
     pairs,
     finished,
     study,
-    tmp_path,  # noqa: F811
+    tmp_path,
 ):
     archive.files |= {f"/{mate}.gz": path.read_bytes() for mate, path in enumerate(pairs[0])}
     urls = [f"http://{archive.host}/{mate}.gz?sig=TOPSECRET" for mate in (0, 1)]

@@ -12,13 +12,14 @@ import pytest
 
 import monorail
 from monorail.errors import InputError, MonorailError
-from monorail.query.build import columns, from_tree, junction_ids, junctions, metadata, sparse_rows
+from monorail.query.build import columns, from_tree, junction_ids, metadata, sparse_rows
 from monorail.query.build.from_tree import index_output
 from monorail.query.language import QueryError
 from monorail.query.server.app import find_compilations
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import record_study
 from monorail.studies.recount3.tree import aggregate
+from monorail.system import merge_buffer
 from tests.support import indexing
 from tests.support.indexing import ask, assert_holds_the_tree, tree_runs
 from tests.support.synthetic_runs import add_run, make_catalog
@@ -68,7 +69,7 @@ def test_counts_are_those_of_the_tree(out, monkeypatch, size):
     if size:
         monkeypatch.setattr(sparse_rows, "LAYER_ENTRIES", size)
         monkeypatch.setattr(sparse_rows, "BAND_ENTRIES", size)
-        monkeypatch.setattr(junctions, "MERGE_ROWS", size)
+        monkeypatch.setattr(merge_buffer, "MIN_ROWS", size)
         monkeypatch.setattr(columns, "BLOCK_BYTES", 10 * size)
     assert_holds_the_tree(index_output(out, "all"), out, "G029", EVERYWHERE)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pyBigWig
 import pytest
-from tests.support.extended import ExtendedCopy
 
 import monorail
+from tests.support.extended import ExtendedCopy
 
 pytestmark = pytest.mark.xdist_group("seams-stage")
 

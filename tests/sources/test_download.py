@@ -12,11 +12,11 @@ from dataclasses import replace
 import pytest
 
 from monorail.errors import InputError
-from monorail.sources import retry
 from monorail.sources.download import download
-from monorail.sources.retry import Unavailable
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile, without_secrets
 from monorail.sources.settings import Settings
+from monorail.system import retry
+from monorail.system.retry import Unavailable
 from tests.support.archive import serving_archive
 from tests.support.services import running_moto
 

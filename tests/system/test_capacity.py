@@ -1,6 +1,6 @@
 import pytest
 
-from monorail.system.capacity import available_memory
+from monorail.system.capacity import available_memory, total_memory
 
 V2 = {
     "proc/self/cgroup": "0::/job/step\n",
@@ -23,3 +23,4 @@ def test_a_cgroup_limits_memory_and_its_file_cache_is_free(tmp_path, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert available_memory(tmp_path) == 7000
+    assert total_memory(tmp_path) == 9000

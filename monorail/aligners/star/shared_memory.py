@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from monorail.aligners.star import segments
+from monorail.system.stamps import file_stamp
 
 
 @contextmanager
@@ -53,8 +54,7 @@ def holding(star: Path, index: Path) -> Iterator[None]:
 
 
 def _identity(index: Path) -> bytes:
-    status = (index / "SA").stat()
-    return f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns}".encode()
+    return b"%d %d %d %d" % (index.stat().st_dev, *file_stamp(index / "SA"))
 
 
 def _run_star(star: Path, index: Path, action: str, lock: int) -> None:

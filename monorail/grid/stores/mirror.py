@@ -16,6 +16,7 @@ from monorail.store.run_folder import RunFolder, StoredFile
 from monorail.studies.requantify.store import added_annotations
 from monorail.studies.stages import chosen_stages
 from monorail.system.atomic import locked, replacing_file
+from monorail.system.stamps import Stamp, file_stamp
 
 MANIFEST = "manifest.json"
 
@@ -30,7 +31,7 @@ class Copy(Record):
     """An object, and the local file as it was when the two last agreed."""
 
     etag: str
-    stamp: tuple[int, int, int]
+    stamp: Stamp
     is_hole: bool = False
     is_checked: bool = False  # against its run's manifest
 
@@ -168,9 +169,8 @@ class Mirror:
     def _note(self, name: str, etag: str, *, is_hole: bool = False) -> None:
         self._copies[name] = Copy(etag=etag, stamp=self._stamp(name), is_hole=is_hole)
 
-    def _stamp(self, name: str) -> tuple[int, int, int]:
-        status = (self._root / name).lstat()
-        return status.st_ino, status.st_size, status.st_mtime_ns
+    def _stamp(self, name: str) -> Stamp:
+        return file_stamp(self._root / name, follow_symlinks=False)
 
     def _save(self) -> None:
         Ledger(copies=self._copies).write(self._ledger)

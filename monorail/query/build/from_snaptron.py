@@ -22,7 +22,7 @@ from monorail.query.build.genes import add_annotation, gene_names
 from monorail.query.build.metadata import add_samples
 from monorail.query.build.recipe import Recipe, turn_to_index
 from monorail.query.build.sparse_rows import add_band, stretches
-from monorail.query.build.studies import stamp, unchanging
+from monorail.query.build.studies import unchanging
 from monorail.query.features import JUNCTION_COLUMNS
 from monorail.query.language import is_id
 from monorail.query.rows import LEVELS, NOTES, Level
@@ -30,6 +30,7 @@ from monorail.query.schema import MAX_POSITION
 from monorail.query.writer import Sample, Writer, writing
 from monorail.reference.gene_table import tabulate
 from monorail.reference.placement import place_exons
+from monorail.system.stamps import stamp_if_present
 
 _TYPES = dict.fromkeys(JUNCTION_COLUMNS, TEXT) | dict.fromkeys(
     ["snaptron_id", "start", "end"], NUMBER
@@ -66,7 +67,7 @@ def load_snaptron(
             is_loaded=True,
             annotation=str(gtf.absolute()) if gtf else None,
             group_by=turn.recipe.group_by if group_by is None else list(group_by),
-            inputs=hashlib.sha256(str([*map(stamp, files)]).encode()).hexdigest(),
+            inputs=hashlib.sha256(str([*map(stamp_if_present, files)]).encode()).hexdigest(),
             release=__version__,
         )
         if turn.is_done(recipe):

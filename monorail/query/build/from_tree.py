@@ -10,11 +10,12 @@ from monorail.query.build.genes import add_annotation, add_sums
 from monorail.query.build.junctions import add_junctions
 from monorail.query.build.metadata import TreeSamples, add_samples
 from monorail.query.build.recipe import Recipe, Turn, turn_to_index
-from monorail.query.build.studies import Studies, find_studies, study_files, unchanging
+from monorail.query.build.studies import files_to_index, studies_to_index, unchanging
 from monorail.query.schema import MAX_POSITION, index_path
 from monorail.query.writer import Writer, writing
 from monorail.reference.catalog import Catalog
 from monorail.store.output_tree import OutputTree
+from monorail.studies.finding import AggregatedStudies
 from monorail.studies.requantify.features import Genes
 from monorail.studies.requantify.store import added_annotations
 
@@ -32,7 +33,7 @@ def index_output(
     if not out.root.is_dir():
         raise InputError.at(out.root, "is not a folder", "Give an output folder")
     if not index_path(out.root, name).parent.exists():
-        find_studies(out)  # A wrong folder is refused before anything is made in it.
+        studies_to_index(out)  # A wrong folder is refused before anything is made in it.
     with turn_to_index(out.root, name) as turn:
         if turn.recipe.is_loaded:
             if annotation or group_by:
@@ -40,7 +41,7 @@ def index_output(
                 raise InputError.at(turn.path, "was loaded from Snaptron's files", remedy)
             logger.info("%s was loaded with --from, and stays as it is.", name)
             return turn.path
-        studies = find_studies(out)
+        studies = studies_to_index(out)
         catalog = Catalog.open(out.catalog(studies.reference))
         code = annotation or turn.recipe.annotation
         home = _catalog_with(out, code, catalog, studies) if code else catalog
@@ -51,12 +52,14 @@ def index_output(
             release=__version__,
         )
         if not turn.is_done(recipe):
-            with writing(turn.path) as writer, unchanging(study_files(studies)):
+            with writing(turn.path) as writer, unchanging(files_to_index(studies)):
                 _fill(writer, turn, recipe, out, studies, catalog, home)
         return turn.path
 
 
-def _catalog_with(out: OutputTree, code: str, catalog: Catalog, studies: Studies) -> Catalog:
+def _catalog_with(
+    out: OutputTree, code: str, catalog: Catalog, studies: AggregatedStudies
+) -> Catalog:
     """The reference's, or that of an annotation which `monorail requantify` has added."""
     if code in catalog.codes:
         return catalog
@@ -77,7 +80,7 @@ def _fill(
     turn: Turn,
     recipe: Recipe,
     out: OutputTree,
-    studies: Studies,
+    studies: AggregatedStudies,
     catalog: Catalog,
     home: Catalog,
 ) -> None:

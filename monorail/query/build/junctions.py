@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from monorail.errors import InputError
 from monorail.formats.columns_text import Coded
@@ -21,9 +20,9 @@ from monorail.query.rows import NOTES
 from monorail.query.store import Compilation
 from monorail.query.writer import Writer
 from monorail.store.recount3_paths import StudyPaths
+from monorail.studies.keyed_table import Column, KeyedTable
 from monorail.studies.recount3._ranks import ranks
-from monorail.studies.recount3.intron_keys import IntronKeys, Keys, is_among
-from monorail.studies.recount3.junction_rows import MERGE_ROWS
+from monorail.studies.recount3.intron_keys import IntronKeys, Keys
 from monorail.studies.recount3.spool import spooling
 
 _RANGES = dict.fromkeys(JUNCTION_COLUMNS, TEXT) | {"start": NUMBER, "end": NUMBER}
@@ -34,16 +33,13 @@ class _Union:
 
     def __init__(self, contigs: Contigs) -> None:
         self.contigs, self.keying = contigs, IntronKeys(contigs)
-        self.keys: Keys = np.empty(0, np.int64)  # sorted, and complete after `merge`
-        self.kinds = np.empty(0, np.int32)
+        self.table = KeyedTable(kind=Column(np.int32))
         self.kind_numbers: dict[str, int] = {}  # A kind is a junction's notes between tabs.
-        self._new: list[tuple[Keys, NDArray[np.int32]]] = []
-        self._waiting = 0
 
     def add_file(self, path: Path) -> Keys:
         """Returns the key of each row of an RR file."""
         blocks = map(self._add, read_columns(path, _RANGES, REMEDY))
-        return np.concatenate([self.keys[:0], *blocks])
+        return np.concatenate([np.empty(0, np.int64), *blocks])
 
     def _add(self, block: Columns) -> Keys:
         names, start, end = block.coded("chromosome"), block.numbers("start"), block.numbers("end")
@@ -52,21 +48,12 @@ class _Union:
         is_outside = (start < 1) | (end < start) | (end > lengths[names.codes])
         block.refuse(is_outside, "the junction is not on the reference")
         keys = self.keying.encode(Intervals(numbers[names.codes], start - 1, end))
-        if len(new := np.flatnonzero(~is_among(keys, self.keys))):
+        if len(new := np.flatnonzero(~self.table.find(keys).is_known)):
             notes = block.table.select(NOTES[:-1]).take(new).columns
             kinds, known = coded(pc.binary_join_element_wise(*notes, "\t")), self.kind_numbers
             numbers = np.array([known.setdefault(k, len(known)) for k in kinds.words], np.int32)
-            self._new.append((keys[new], numbers[kinds.codes]))
-            self._waiting += len(new)
-        if self._waiting > max(MERGE_ROWS, len(self.keys) // 4):
-            self.merge()
+            self.table.add_new(keys[new], kind=numbers[kinds.codes])
         return keys
-
-    def merge(self) -> None:
-        keys, kinds = map(np.concatenate, zip((self.keys, self.kinds), *self._new, strict=True))
-        self._new, self._waiting = [], 0
-        self.keys, first = np.unique(keys, return_index=True)
-        self.kinds = kinds[first]
 
 
 def add_junctions(
@@ -80,15 +67,16 @@ def add_junctions(
     union = _Union(contigs)
     with spooling(scratch) as spool:
         spooled = [spool.put(union.add_file(study.junctions("ALL", "RR"))) for study in studies]
-        union.merge()
-        ids = assign_ids(writer, earlier, union.keys, contigs)
+        union.table.merge()
+        distinct, kinds = union.table.keys, union.table.columns["kind"]
+        ids = assign_ids(writer, earlier, distinct, contigs)
         matrix = SparseRows(spool, len(ids), len(samples))
         for study, keys in zip(studies, spooled, strict=True):
-            _add_counts(matrix, study, ranks(union.keys, spool.get(keys)), samples)
+            _add_counts(matrix, study, ranks(distinct, spool.get(keys)), samples)
         words = list(zip(*(kind.split("\t") for kind in union.kind_numbers), strict=True))
         for band, counts in matrix.bands():
-            introns = union.keying.decode(union.keys[band])
-            notes = [*(Coded(union.kinds[band], w) for w in words), same_note("0", len(introns))]
+            introns = union.keying.decode(distinct[band])
+            notes = [*(Coded(kinds[band], w) for w in words), same_note("0", len(introns))]
             names, spans = Coded(introns.contig, contigs.names), (introns.start + 1, introns.end)
             add_band(writer, "junctions", names, ids[band], spans, notes, counts)
 

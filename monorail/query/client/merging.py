@@ -10,7 +10,7 @@ from monorail.query.client.frames import unpack
 from monorail.query.client.functions import groups_of, junctions_by_part
 from monorail.query.client.questions import Question
 from monorail.query.client.sources import Source
-from monorail.reference.placement import plain_spelling
+from monorail.reference.contig_names import plain_spelling
 
 
 def combine(

@@ -13,7 +13,7 @@ from monorail.formats.columns_text import Coded, format_columns
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.reference.catalog import Catalog
 from monorail.store.run_folder import RunFolder
-from monorail.studies.cohort.tally import Tally
+from monorail.studies.keyed_table import Column, KeyedTable
 from monorail.studies.recount3.intron_keys import IntronKeys, is_among
 from monorail.system.atomic import replacing_file
 from monorail.system.parallel import ordered_map
@@ -54,20 +54,18 @@ class Evidence:
 
 def gather_evidence(runs: Iterable[RunFolder], contigs: Contigs, threads: int = 1) -> Evidence:
     keying, total_runs = IntronKeys(contigs), 0
-    tally = Tally(
-        {
-            "strand": (np.uint8, np.maximum),  # A known strand wins over an unknown one.
-            "motif": (np.uint32, np.maximum),
-            "runs": (np.int32, np.add),
-            "max_reads": (np.int64, np.maximum),
-            "unique_reads": (np.int64, np.add),
-            "multi_reads": (np.int64, np.add),
-            "max_overhang": (np.int32, np.maximum),
-        }
+    table = KeyedTable(
+        strand=Column(np.uint8, np.maximum),  # A known strand wins over an unknown one.
+        motif=Column(np.uint32, np.maximum),
+        runs=Column(np.int32, np.add),
+        max_reads=Column(np.int64, np.maximum),
+        unique_reads=Column(np.int64, np.add),
+        multi_reads=Column(np.int64, np.add),
+        max_overhang=Column(np.int32, np.maximum),
     )
     for junctions in ordered_map(RunFolder.read_junctions, runs, threads):
         total_runs += 1
-        tally.add(
+        table.add(
             keying.encode(junctions.introns),
             strand=junctions.strand,
             motif=junctions.motif.view(np.uint32),
@@ -77,7 +75,8 @@ def gather_evidence(runs: Iterable[RunFolder], contigs: Contigs, threads: int = 
             multi_reads=junctions.multi_reads,
             max_overhang=junctions.max_overhang,
         )
-    keys, columns = tally.result()
+    table.merge()
+    keys, columns = table.keys, table.columns
     columns["motif"] = columns["motif"].view("S4")
     return Evidence(keying.decode(keys), **columns, total_runs=total_runs)
 

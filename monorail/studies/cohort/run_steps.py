@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monorail.errors import InputError
 from monorail.formats.bigwig.reader import open_bigwig
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.formats.steps import Steps
-from monorail.reference.placement import respell
+from monorail.reference.contig_names import require_same_assembly
 from monorail.store.run_folder import RunFolder
 
 
@@ -20,11 +19,12 @@ def run_steps(run: RunFolder, contigs: Contigs) -> Iterator[Steps]:
             yield from bigwig.steps()
             return
         with_data = set(bigwig.contigs_with_data.tolist())
-        for name, ours in sorted(respell(theirs.names, contigs).items(), key=lambda pair: pair[1]):
+        remedy = "Restore it, or make the run again"
+        numbers = require_same_assembly(
+            run.bigwig(), theirs, contigs, owner="the reference", remedy=remedy
+        )
+        for name, ours in sorted(numbers.items(), key=lambda pair: pair[1]):
             number, length = theirs.numbers[name], contigs.lengths[ours]
-            if theirs.lengths[number] != length:
-                problem = f"its {name} is not as long as the reference's"
-                raise InputError.at(run.bigwig(), problem, "Restore it, or make the run again")
             if number not in with_data:
                 continue
             whole = Intervals(np.array([number], np.int32), np.array([0]), np.array([length]))

@@ -7,10 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from monorail import __version__
-from monorail.errors import InputError, MonorailError
+from monorail.errors import InputError, MonorailError, some_of
 from monorail.formats.bigwig.writer import BigWigWriter
 from monorail.reference.catalog import Catalog
-from monorail.reference.placement import some_of
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder, RunManifest

@@ -13,12 +13,12 @@ from monorail import __version__
 from monorail.errors import InputError
 from monorail.studies.export.choices import Level, Unit, check_choices
 from monorail.studies.export.features import Features, features_of, transcripts_of
-from monorail.studies.export.finding import Study, find_studies
 from monorail.studies.export.junctions import junction_runs, read_junctions
 from monorail.studies.export.matrices import choose_code, matrix_path, read_matrices, runs_of
 from monorail.studies.export.run_files import read_exon_counts, read_salmon, run_folders
 from monorail.studies.export.samples import runs_by_rail_id, sample_frame
 from monorail.studies.export.units import convert
+from monorail.studies.finding import Study, find_studies
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from monorail.formats.intervals import Intervals
 from monorail.formats.recount3_readers import open_sums
 from monorail.formats.text import read_lines
 from monorail.reference.catalog import Catalog
-from monorail.studies.export.finding import Study
 from monorail.studies.export.frames import frame, text_column
+from monorail.studies.finding import Study
 from monorail.studies.requantify.features import BedRegions
 from monorail.studies.requantify.store import added_annotations
 

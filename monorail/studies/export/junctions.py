@@ -20,10 +20,10 @@ from monorail.formats.recount3_readers import (
     read_junction_ranges,
 )
 from monorail.studies.export.features import Features
-from monorail.studies.export.finding import Study
 from monorail.studies.export.frames import text_column
-from monorail.studies.export.memory import require_memory
+from monorail.studies.export.memory import require_room
 from monorail.studies.export.samples import runs_by_rail_id
+from monorail.studies.finding import Study
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def read_junctions(
     for junction, _, _ in entries():
         np.add.at(bounds, junction + 1, 1)
     np.cumsum(bounds, out=bounds)
-    require_memory(8 * int(bounds[-1]))
+    require_room(8 * int(bounds[-1]))
     rows, counts = np.zeros(bounds[-1], np.int32), np.zeros(bounds[-1], np.int32)
     free = bounds[:-1].copy()
     for junction, run, count in entries():

@@ -10,8 +10,8 @@ from monorail.errors import InputError
 from monorail.formats.recount3_readers import open_sums
 from monorail.reference.catalog import Catalog
 from monorail.studies.export.features import Features
-from monorail.studies.export.finding import Study
 from monorail.studies.export.memory import Values, new_matrix, rewrite
+from monorail.studies.finding import Study
 from monorail.studies.recount3.publish import read_receipt
 
 log = logging.getLogger(__name__)

@@ -5,24 +5,24 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from monorail.errors import InputError
+from monorail.system.capacity import total_memory
 
 Values = NDArray[Any]  # runs by features, int64 or float64
 
 
-def require_memory(size: int) -> None:
-    if size > (total := psutil.virtual_memory().total):
+def require_room(size: int) -> None:
+    if size > (total := total_memory()):
         raise InputError(
-            f"The matrix needs {size / 1e9:,.1f} GB of memory, and this machine has "
+            f"The matrix needs {size / 1e9:,.1f} GB of memory, and this machine or job has "
             f"{total / 1e9:,.1f} GB. Ask for fewer studies at a time."
         )
 
 
 def new_matrix(*shape: int, dtype: Any = np.int64) -> Values:
-    require_memory(8 * math.prod(shape))
+    require_room(8 * math.prod(shape))
     return np.zeros(shape, dtype)
 
 

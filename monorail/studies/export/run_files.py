@@ -10,8 +10,8 @@ from monorail.errors import InputError
 from monorail.reference.catalog import Catalog
 from monorail.store.run_folder import RunFolder
 from monorail.studies.export.features import Features
-from monorail.studies.export.finding import Study
 from monorail.studies.export.memory import Values, new_matrix
+from monorail.studies.finding import Study
 
 _SALMON_COLUMNS = {"estimated": "NumReads", "tpm": "TPM"}
 

@@ -11,8 +11,8 @@ from monorail.errors import InputError
 from monorail.formats.recount3_files import split_attributes
 from monorail.formats.recount3_readers import read_metadata
 from monorail.store.recount3_paths import COMMON_TABLES
-from monorail.studies.export.finding import Study
 from monorail.studies.export.frames import frame, text_column
+from monorail.studies.finding import Study
 
 _KEYS = ("study", "external_id", "rail_id")
 _HEADING = "run"

@@ -25,8 +25,8 @@ from monorail.errors import InputError
 from monorail.formats._integer_text import format_rows
 from monorail.formats.tables import as_text
 from monorail.studies.export.choices import Format
-from monorail.studies.export.finding import is_recount3_name
 from monorail.studies.export.memory import Values
+from monorail.studies.finding import is_recount3_name
 from monorail.system.atomic import replacing_file
 
 TEXT_CELLS = 1 << 18  # values formatted at once

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from monorail.aligners.star.aligner import Star
-from monorail.errors import InputError, MonorailError
+from monorail.errors import InputError, MonorailError, some_of
 from monorail.reference.folder import Reference
-from monorail.reference.placement import some_of
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder, refuse_other_aligner

@@ -9,10 +9,11 @@ from monorail.aligners.junction_rows import format_rows, junction_table
 from monorail.aligners.star.aligner import CHIMERIC_JUNCTIONS, FINAL_LOG, Star
 from monorail.aligners.star.log import qc_fields
 from monorail.aligners.star.saved_log import AlignLog, read_align_log
+from monorail.errors import some_of
 from monorail.formats.compression import open_decompressed
 from monorail.formats.intervals import Contigs
+from monorail.reference.contig_names import match_contigs
 from monorail.reference.folder import Reference
-from monorail.reference.placement import respell, some_of
 from monorail.store.junctions import Junctions
 from monorail.store.run_folder import InputFile, Provenance, RunFolder, RunManifest
 from monorail.store.run_qc import ORIGINAL_ANNOTATION, AssignmentQC, CoverageQC, RunQC, StrandQC
@@ -119,7 +120,7 @@ class Converter:
 
     def _warnings(self, sample: Sample, tracks: dict[str, Coverage]) -> list[str]:
         warnings, theirs = [], tracks["all"].contigs.names
-        known = respell(theirs, self._reference.catalog.contigs)
+        known = match_contigs(theirs, self._reference.catalog.contigs)
         if extra := [name for name in theirs if name not in known]:
             warnings.append(f"the reference lacks {some_of(extra)}, whose junctions are left out")
         if absent := [kind for kind in _QC_SOURCES if not sample.optional(kind)]:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monorail.aligners.junction_rows import parse_rows
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.bigwig.reader import BigWig
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.reference.annotation import Annotation
 from monorail.reference.catalog import Catalog
-from monorail.reference.placement import respell, some_of
+from monorail.reference.contig_names import match_contigs, require_same_assembly
 from monorail.studies.importer.tool_reports import count, parsed_rows
 from monorail.summarize.regions import RegionIndex, RegionValues
 from monorail.summarize.tracks import walk
@@ -54,11 +54,10 @@ class CoverageSummer:
         )
 
     def _require_same_genome(self, path: Path, theirs: Contigs) -> None:
-        ours, numbers = self._contigs, respell(theirs.names, self._contigs)
-        for name, length in zip(theirs.names, theirs.lengths, strict=True):
-            if name in numbers and length != (expected := ours.lengths[numbers[name]]):
-                problem = f"its {name} has {length:,} bases, and the reference's {expected:,}"
-                raise InputError.at(path, problem, SAME_GENOME)
+        ours = self._contigs
+        numbers = require_same_assembly(
+            path, theirs, ours, owner="the reference", remedy=SAME_GENOME
+        )
         # Nothing could align there, so sums of zero would pass for genes that are silent.
         present = set(numbers.values())
         if absent := [ours.names[number] for number in self._annotated if number not in present]:
@@ -67,7 +66,7 @@ class CoverageSummer:
 
     def _make_indexes(self, theirs: Contigs) -> list[RegionIndex]:
         their_numbers = np.full(len(self._contigs), -1, np.int32)
-        for name, number in respell(theirs.names, self._contigs).items():
+        for name, number in match_contigs(theirs.names, self._contigs).items():
             their_numbers[number] = theirs.numbers[name]
         return [
             RegionIndex(Intervals(their_numbers[regions.contig], regions.start, regions.end))
@@ -77,7 +76,7 @@ class CoverageSummer:
 
 def read_junction_rows(path: Path, theirs: Contigs, ours: Contigs) -> NDArray[np.int64]:
     """SJ.out.tab, with each junction once, less those on contigs that the reference lacks."""
-    numbers = respell(theirs.names, ours)
+    numbers = match_contigs(theirs.names, ours)
 
     def respelled(cells: list[str]) -> str:
         contig, (first, last, strand, *_) = cells[0], list(map(count, cells[1:]))
@@ -114,7 +113,7 @@ def read_gene_counts(
         problem = f"its rows do not add up to the {assigned:,} reads of its summary"
         raise InputError.at(path, problem, "Restore the file")
     places = {gene: row for row, gene in enumerate(annotation.gene_ids)}
-    numbers = respell({contig for _, contig, _, _ in rows}, contigs)
+    numbers = match_contigs({contig for _, contig, _, _ in rows}, contigs)
     annotated = set(np.unique(annotation.genes.contig).tolist())
     counts = np.zeros(len(places), np.int64)
     for gene, contig, length, reads in rows:

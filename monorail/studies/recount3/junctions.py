@@ -23,6 +23,7 @@ from monorail.reference.catalog import Catalog
 from monorail.store.junctions import Junctions
 from monorail.store.recount3_paths import StudyPaths
 from monorail.store.run_folder import RunFolder
+from monorail.studies.keyed_table import KeyedTable
 from monorail.studies.recount3._ranks import ranks
 from monorail.studies.recount3.intron_keys import IntronKeys, Keys, is_among
 from monorail.studies.recount3.junction_rows import JunctionRows
@@ -57,11 +58,11 @@ def write_junction_files(
             write_junction_counts(
                 paths.junctions(kind, "MM"),
                 ordered_map(partial(_entries, spool, row_numbers), columns, threads),
-                shape=(len(rows.keys), len(runs)),
+                shape=(len(rows.table.keys), len(runs)),
                 entries=entries[kind],
                 threads=threads,
             )
-    described = _describe(rows, keying, catalog)
+    described = _describe(rows.table, keying, catalog)
     write_junction_ranges(paths.junctions("ALL", "RR"), described, threads=threads)
     shutil.copyfile(paths.junctions("ALL", "RR"), paths.junctions("UNIQUE", "RR"))
 
@@ -85,7 +86,7 @@ def _entries(
 
 
 def _describe(
-    rows: JunctionRows, keying: IntronKeys, catalog: Catalog
+    rows: KeyedTable, keying: IntronKeys, catalog: Catalog
 ) -> Iterator[dict[str, NDArray[np.int64] | Coded]]:
     known = {code: catalog.annotation(code).junctions for code in sorted(catalog.codes)}
     annotated = np.sort(np.concatenate([keying.encode(introns) for introns in known.values()]))
@@ -94,7 +95,7 @@ def _describe(
     for first in range(0, len(rows.keys), BLOCK_ROWS):
         block = slice(first, first + BLOCK_ROWS)
         introns = keying.decode(rows.keys[block])
-        numbers, which = _distinct(rows.motif[block].view(np.uint32).astype(np.int64))
+        numbers, which = _distinct(rows.columns["motif"][block].view(np.uint32).astype(np.int64))
         motifs = numbers.astype(np.uint32).view("S4").astype("U4").tolist()
         contigs, contig = _distinct(introns.contig.astype(np.int64))
         yield {
@@ -102,7 +103,7 @@ def _describe(
             "start": introns.start + 1,
             "end": introns.end,
             "length": introns.lengths,
-            "strand": Coded(rows.strand[block], "?+-"),
+            "strand": Coded(rows.columns["strand"][block], "?+-"),
             "annotated": is_among(rows.keys[block], annotated).astype(np.int64),
             "left_motif": Coded(which, [motif[:2] for motif in motifs]),
             "right_motif": Coded(which, [motif[2:] for motif in motifs]),

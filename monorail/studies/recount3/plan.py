@@ -10,8 +10,7 @@ from functools import cached_property
 
 from monorail import __version__
 from monorail.aligners.registry import title_of
-from monorail.errors import InputError
-from monorail.reference.placement import some_of
+from monorail.errors import InputError, some_of
 from monorail.store.aligners import aligner_of
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree

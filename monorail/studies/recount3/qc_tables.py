@@ -5,17 +5,12 @@ docs/recount3.md defines each column.
 
 from monorail.aligners.star.log import recount3_columns, recount3_totals, stored_metrics
 from monorail.formats.fragment_stats import fragment_stats
+from monorail.reference.contig_names import plain_spelling
 from monorail.store.run_qc import AssignmentQC, ReadQC, RunQC
 
 Row = dict[str, object]
 
 MISSING = "NA"
-
-CONTIG_NAMES = {
-    "chrm": {"chrm", "chrmt", "m", "mt"},
-    "chrx": {"chrx", "x"},
-    "chry": {"chry", "y"},
-}
 
 _READ_COLUMNS = (
     *("min_len", "max_len", "avg_len", "#distinct_quality_values", "#bases"),
@@ -66,10 +61,10 @@ def _contig_shares(qc: RunQC) -> Row:
     records = qc.records_per_contig or {}
     total = sum(records.values())
     row: Row = {
-        f"aligned_reads%.{column}": _percent(
-            sum(count for contig, count in records.items() if contig.lower() in names), total
+        f"aligned_reads%.chr{plain}": _percent(
+            sum(count for name, count in records.items() if plain_spelling(name) == plain), total
         )
-        for column, names in CONTIG_NAMES.items()
+        for plain in ("m", "x", "y")
     }
     return _if_known(row, qc.records_per_contig)
 

@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.features import STRAND_SIGNS
 from monorail.formats.recount3_files import write_table
 from monorail.reference.annotation import Annotation
 from monorail.reference.catalog import Catalog
-from monorail.reference.placement import some_of
 from monorail.store.recount3_paths import StudyPaths
 from monorail.store.run_folder import RunManifest
 from monorail.studies.recount3.plan import STRAND_TRACKS, PlannedRun, StudyPlan

@@ -7,15 +7,15 @@ from functools import lru_cache
 
 from monorail.aligners.star.log import stored_metrics
 from monorail.formats.intervals import Contigs
+from monorail.reference.contig_names import plain_spelling
 from monorail.store.run_qc import RunQC, StrandQC
-from monorail.studies.recount3.qc_tables import CONTIG_NAMES
 
 Curve = tuple[list[int], list[float]]
 
 _FRAGMENT_BIN, _LONGEST_FRAGMENT = 10, 1000
 _QUALITY_POINTS = 150
 _MIN_STRAND_FRAGMENTS = 50
-_CONTIGS = {"mito": CONTIG_NAMES["chrm"], "x": CONTIG_NAMES["chrx"], "y": CONTIG_NAMES["chry"]}
+_CONTIGS = {"mito": "m", "x": "x", "y": "y"}
 
 
 @dataclass(frozen=True)
@@ -106,8 +106,8 @@ def _contig_shares(records: Mapping[str, int], contigs: Contigs) -> dict[str, fl
 @lru_cache(maxsize=4)
 def _special_contigs(contigs: Contigs) -> dict[str, list[str]]:
     return {
-        key: [name for name in contigs.names if name.lower() in spellings]
-        for key, spellings in _CONTIGS.items()
+        key: [name for name in contigs.names if plain_spelling(name) == plain]
+        for key, plain in _CONTIGS.items()
     }
 
 

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from monorail.errors import InputError
 from monorail.formats.arrays import read_arrays
 from monorail.formats.intervals import Contigs, Intervals
+from monorail.studies.keyed_table import Column, KeyedTable
 from monorail.studies.report.runs import Run, RunKey
 
 STATUSES = ("Annotated", "New pair of known ends", "One known end", "No known end")
 
 _LENGTH_BITS = 27  # The other 36 of a key hold the start, counted through the whole genome.
-_WAITING_KEYS = 1 << 22
 
 Keys = NDArray[np.int64]
 
@@ -28,8 +28,7 @@ class Splicing:
 
 def survey_junctions(runs: Sequence[Run], damaged: dict[RunKey, str]) -> Splicing | None:
     """A junction or an end is known if any of the reference's annotations has it."""
-    keys = counts = np.zeros(0, np.int64)
-    waiting: list[Keys] = []
+    table = KeyedTable(runs=Column(np.int64, np.add))
     surveyed = 0
     for run in runs:
         try:
@@ -38,10 +37,10 @@ def survey_junctions(runs: Sequence[Run], damaged: dict[RunKey, str]) -> Splicin
             damaged[run.key] = str(error)
             continue
         surveyed += 1
-        waiting.append(_keys(Intervals(**columns), run.catalog.contigs))
-        if sum(map(len, waiting)) > _WAITING_KEYS:
-            (keys, counts), waiting = _tally(keys, counts, waiting), []
-    keys, counts = _tally(keys, counts, waiting)
+        keys = _keys(Intervals(**columns), run.catalog.contigs)
+        table.add(keys, runs=np.ones(len(keys), np.int64))
+    table.merge()
+    keys, counts = table.keys, table.columns["runs"]
     if not len(keys):
         return None
     catalog = runs[0].catalog
@@ -59,13 +58,6 @@ def _keys(introns: Intervals, contigs: Contigs) -> Keys:
     lengths = np.minimum(introns.lengths, (1 << _LENGTH_BITS) - 1)
     keys: Keys = (offsets[introns.contig] + introns.start) << _LENGTH_BITS | lengths
     return keys
-
-
-def _tally(keys: Keys, counts: Keys, more: Sequence[Keys]) -> tuple[Keys, Keys]:
-    """The distinct keys and their counts, with those of more runs added."""
-    merged, totals = np.unique(np.concatenate([keys, *more]), return_counts=True)
-    totals[np.searchsorted(merged, keys)] += counts - 1
-    return merged, totals
 
 
 def _statuses(keys: Keys, known: Keys) -> Keys:

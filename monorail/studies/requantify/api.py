@@ -13,6 +13,7 @@ from monorail.errors import InputError
 from monorail.formats.recount3_readers import open_sums
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
+from monorail.studies.finding import study_files
 from monorail.studies.requantify.command import requantify_bigwigs, requantify_runs
 from monorail.system.parallel import available_cores
 
@@ -50,20 +51,20 @@ def read_sums(
     require_safe_name(study, "a study name")
     require_safe_name(code, "an annotation code")
     if sense:
-        names = [f"{kind}_sense_sums.{study}.{code}.tsv.gz" for kind in (level, "region")]
+        endings = tuple(f".{kind}_sense_sums.{study}.{code}.tsv.gz" for kind in (level, "region"))
     else:
-        names = [f"{level}_sums.{study}.{code}.gz", f"region_sums.{study}.{code}.tsv.gz"]
-    tree = OutputTree(Path(out))
-    folders = f"*/data_sources/*/*_sums/{study[-2:]}/{study}"
-    found = [path for name in names for path in tree.recount3.glob(f"{folders}/*.{name}")]
-    linked = [each.root.resolve() for each in tree.derived()]  # They have the same studies.
-    found = [path for path in found if not any(map(path.resolve().is_relative_to, linked))]
+        endings = f".{level}_sums.{study}.{code}.gz", f".region_sums.{study}.{code}.tsv.gz"
+    files = study_files(OutputTree(Path(out)).recount3, study)
+    found = [file.path for file in files if file.path.name.endswith(endings)]
     if len(found) != 1:
+        sums = f"sense {level} sums" if sense else f"{level} sums"
         raise InputError.at(
             out,
-            f"has {len(found) or 'no'} matrices of {'sense ' * sense}{level} sums for the study "
-            f"{study} and the code {code}",
-            "Check both names" + ", and that the study has stranded runs" * sense,
+            f"has {len(found) or 'no'} matrices of {sums} for the study {study} "
+            f"and the code {code}",
+            "Check both names, and that the study has stranded runs"
+            if sense
+            else "Check both names",
         )
     return _read_matrix(found[0])
 

@@ -2,21 +2,20 @@
 
 import logging
 import threading
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.bed import Regions
 from monorail.formats.bigwig.reader import open_bigwig
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.formats.locations import shown
 from monorail.formats.recount3_files import Sums
+from monorail.reference.contig_names import contig_numbers
 from monorail.reference.interval_sets import concatenate
-from monorail.reference.placement import plain_spelling, some_of
 from monorail.summarize.regions import RegionIndex, RegionValues
 from monorail.summarize.tracks import walk
 
@@ -25,24 +24,20 @@ log = logging.getLogger(__name__)
 _LARGEST_EXACT_SUM = 2**53
 
 
-def match_contigs(
+def place_contigs(
     names: Sequence[str], contigs: Contigs, genome: str, annotation: str
 ) -> NDArray[np.int32]:
-    """The number of each name, as written or in one other spelling, else -1.
+    """Return `contig_numbers` for an annotation's names, and raise InputError if none matches.
 
-    `genome` and `annotation` say whose the contigs and the names are.
+    `genome` and `annotation` say in the message where the contigs and the names come from.
     """
-    spellings = defaultdict(list)
-    for number, name in enumerate(contigs.names):
-        spellings[plain_spelling(name)].append(number)
-    only = {plain: numbers[0] for plain, numbers in spellings.items() if len(numbers) == 1}
-    found = [contigs.numbers.get(name, only.get(plain_spelling(name), -1)) for name in names]
-    if max(found) < 0:
+    numbers = contig_numbers(names, contigs)
+    if numbers.max() < 0:
         raise InputError(
             f"None of the contigs of {annotation} ({some_of(names)}) is in {genome} "
             f"({some_of(contigs.names)}). Check that both are of the same assembly."
         )
-    return np.array(found, np.int32)
+    return numbers
 
 
 class Summer:
@@ -68,7 +63,7 @@ class Summer:
 
     def _make_index(self, code: str, contigs: Contigs) -> RegionIndex:
         names, rows = self._regions[code].contig_names, self._regions[code].intervals
-        numbers = match_contigs(names, contigs, self._current, f"the annotation {code}")
+        numbers = place_contigs(names, contigs, self._current, f"the annotation {code}")
         placed = Intervals(numbers[rows.contig], rows.start, rows.end)
         is_absent = placed.contig < 0
         is_beyond = ~is_absent & (rows.end > np.array(contigs.lengths)[placed.contig])

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from monorail.errors import InputError, MonorailError
+from monorail.errors import InputError, MonorailError, some_of
 from monorail.reference.build_catalog import AnnotationFiles, files_by_code
 from monorail.reference.catalog import Catalog
-from monorail.reference.placement import some_of
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
 from monorail.store.recount3_paths import StudyPaths

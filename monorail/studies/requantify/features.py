@@ -22,7 +22,7 @@ from monorail.reference.stored_columns import StoredColumns
 from monorail.store.recount3_paths import StudyPaths, annotation_gtf
 from monorail.studies.recount3.strands import sense_file
 from monorail.studies.recount3.sums import SumsFile, sums_files
-from monorail.studies.requantify.bigwigs import match_contigs
+from monorail.studies.requantify.bigwigs import place_contigs
 
 _CATALOG, _REGIONS = "catalog", "regions.npz"
 _LINES_TO_TELL_FORMAT = 1000
@@ -135,7 +135,7 @@ def _own_contigs(files: Sequence[Path]) -> Contigs:
 def _store_bed(columns: StoredColumns, path: Path, genome: Contigs | None) -> str:
     bed = read_bed(path, keep_rest=True)
     if genome:
-        match_contigs(bed.contig_names, genome, "the reference", str(path))
+        place_contigs(bed.contig_names, genome, "the reference", str(path))
     rows = bed.intervals
     names, strands = [], []
     places = zip(rows.contig.tolist(), rows.start.tolist(), rows.end.tolist(), strict=True)

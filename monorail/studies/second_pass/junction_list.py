@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from monorail.errors import InputError
+from monorail.errors import InputError, some_of
 from monorail.formats.intervals import Contigs, Intervals
 from monorail.formats.tables import Layout, Problems, column_key, open_table
-from monorail.reference.placement import respell, some_of
+from monorail.reference.contig_names import match_contigs
 from monorail.studies.recount3.intron_keys import IntronKeys
 
 _PLACE = ("chromosome", "start", "end")
@@ -29,7 +29,7 @@ def read_junction_list(path: Path, contigs: Contigs) -> tuple[Intervals, NDArray
         name, first, last = (cells[columns[column]] for column in _PLACE)
         strand = cells[columns["strand"]] if "strand" in columns else ""
         if name not in numbers:
-            numbers[name] = respell([name], contigs).get(name, -1)
+            numbers[name] = match_contigs([name], contigs).get(name, -1)
         if numbers[name] < 0:
             remedy = f"Use a list for this genome, which has {some_of(contigs.names)}"
             problems.add(path, line, f"the reference has no contig {name!r}", remedy)

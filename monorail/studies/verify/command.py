@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from monorail.errors import InputError
-from monorail.reference.placement import some_of
+from monorail.errors import InputError, some_of
 from monorail.store.output_tree import OutputTree
-from monorail.studies.requantify.store import added_folder
+from monorail.studies.finding import recorded_studies
 from monorail.studies.stages import STAGES
 from monorail.studies.verify.findings import Findings
 from monorail.studies.verify.matrices import Sampling
@@ -43,7 +42,7 @@ def verify(
     threads: int = 1,
 ) -> Checked:
     """Check these studies, or all. What is wrong goes to `findings` as it is found."""
-    if not (known := _known_studies(out)):
+    if not (known := recorded_studies(out)):
         raise InputError.at(out.root, "holds no studies", "Name the --out folder of monorail run")
     if unknown := [study for study in studies if study not in known]:
         raise InputError.at(out.root, f"has no study {unknown[0]!r}", f"Use {some_of(known)}")
@@ -58,11 +57,3 @@ def verify(
             for check in checks:
                 check(study, checked)
     return Checked(len(chosen), runs)
-
-
-def _known_studies(out: OutputTree) -> list[str]:
-    """Whatever has runs, a receipt, or matrices of bigWigs from elsewhere."""
-    folders = (path.name for path in (out.root / "runs").glob("[!.]*") if path.is_dir())
-    receipts = out.receipts.glob("*.json")
-    written = added_folder(out).glob("*/written/*.json")
-    return sorted({*folders, *(path.stem for path in (*receipts, *written))})

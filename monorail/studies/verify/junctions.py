@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.errors import some_of
 from monorail.formats.intervals import Contigs
 from monorail.formats.recount3_readers import (
     open_junction_counts,
     read_junction_ids,
     read_junction_ranges,
 )
-from monorail.reference.placement import some_of
 from monorail.store.junctions import Junctions
 from monorail.store.recount3_paths import StudyPaths
 from monorail.studies.verify.digests import Digests, scrambled, value_bits, weighted

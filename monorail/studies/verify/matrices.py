@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from monorail.errors import some_of
 from monorail.formats.recount3_files import ROW_HEADINGS, Sums
 from monorail.formats.recount3_readers import SumsReader, open_sums
-from monorail.reference.placement import some_of
 from monorail.studies.recount3.sums import SumsFile
 from monorail.studies.requantify.features import Features
 from monorail.studies.verify.digests import Digests, row_weights, weighted

@@ -14,8 +14,8 @@ from monorail.formats.bigwig.reader import open_bigwig
 from monorail.formats.features import STRAND_SIGNS
 from monorail.formats.intervals import Intervals
 from monorail.reference.catalog import Catalog
+from monorail.reference.contig_names import contig_numbers
 from monorail.reference.interval_sets import merge_within
-from monorail.reference.placement import respell
 from monorail.studies.requantify.features import BedRegions, Features
 from monorail.summarize.regions import RegionIndex, RegionValues
 from monorail.summarize.tracks import walk
@@ -35,8 +35,7 @@ class RowBases:
     def sums(self, bigwig: Path, track: str) -> NDArray[np.float64]:
         """On the track of one strand, the other's rows have nothing."""
         with open_bigwig(str(bigwig)) as file:
-            known = respell(self.contig_names, file.contigs)
-            numbers = np.array([known.get(name, -1) for name in self.contig_names], np.int32)
+            numbers = contig_numbers(self.contig_names, file.contigs)
             ours = self.stretches
             placed = Intervals(numbers[ours.contig], ours.start, ours.end)
             values = RegionValues(RegionIndex(placed))

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
+from monorail.errors import some_of
 from monorail.formats.text import read_lines
-from monorail.reference.placement import some_of
 from monorail.store.recount3_paths import StudyPaths, homes_index, source_home, source_index
 from monorail.studies.requantify.features import Genes
 from monorail.studies.verify.findings import AGGREGATE, REWRITE, Findings

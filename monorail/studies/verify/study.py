@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from monorail.errors import some_of
 from monorail.formats.recount3_readers import MetadataTable, read_metadata
-from monorail.reference.placement import some_of
 from monorail.store.output_tree import OutputTree
 from monorail.store.recount3_paths import COMMON_TABLES, StudyPaths
 from monorail.store.run_folder import StoredFile

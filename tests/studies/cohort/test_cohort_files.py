@@ -15,9 +15,10 @@ from monorail.errors import InputError
 from monorail.formats.variants import write_variants
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import record_study
-from monorail.studies.cohort import coverage, indels, junctions, regions, tally
+from monorail.studies.cohort import coverage, indels, junctions, regions
 from monorail.studies.cohort.settings import CohortSettings
 from monorail.studies.cohort.study import write_cohorts
+from monorail.system import merge_buffer
 from tests.support.synthetic_runs import (
     ANNOTATIONS,
     CONTIGS,
@@ -51,7 +52,7 @@ def any_piece_size(request, monkeypatch):
             (regions, "BLOCK_CELLS", 20),
             (indels, "WINDOW_ROWS", 6),
             (junctions, "BLOCK_ROWS", 2),
-            (tally, "MERGE_ROWS", 3),
+            (merge_buffer, "MIN_ROWS", 3),
         ]:
             monkeypatch.setattr(module, name, size)
 

@@ -12,6 +12,7 @@ from monorail.formats import recount3_readers
 from monorail.store.study_notes import record_study
 from monorail.studies.export import memory
 from monorail.studies.recount3.tree import aggregate
+from monorail.system.capacity import total_memory
 from tests.support.synthetic_runs import ANNOTATIONS, add_run
 
 
@@ -264,6 +265,22 @@ def test_a_study_in_two_places_is_not_guessed(two_studies, tmp_path):
     with pytest.raises(InputError, match=r"human.*mouse"):
         monorail.load(tmp_path, "S1")
     assert monorail.load(tmp_path / "mouse", "S1").n_obs == 3
+
+
+def test_a_matrix_beyond_the_limit_of_a_cgroup_is_refused(tmp_path, monkeypatch):
+    files = {
+        "proc/self/cgroup": "0::/\n",
+        "sys/fs/cgroup/memory.max": "8000",
+        "sys/fs/cgroup/memory.current": "0",
+        "sys/fs/cgroup/memory.stat": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "total_memory", lambda: total_memory(tmp_path))
+    assert memory.new_matrix(10, 100).shape == (10, 100)
+    with pytest.raises(InputError, match="fewer studies"):
+        memory.new_matrix(10, 101)
 
 
 def test_a_matrix_beyond_memory_is_refused():

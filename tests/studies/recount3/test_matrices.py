@@ -7,8 +7,9 @@ import scipy.io
 
 from monorail.formats._integer_text import format_rows
 from monorail.store.recount3_paths import StudyPaths
-from monorail.studies.recount3 import junction_rows, junctions, sums, transpose
+from monorail.studies.recount3 import junctions, sums, transpose
 from monorail.studies.recount3.tree import aggregate
+from monorail.system import merge_buffer
 from tests.support.synthetic_runs import ANNOTATIONS, INTRONS, add_run, make_catalog, read_rows
 
 
@@ -18,7 +19,7 @@ def truths(request, out, catalog, monkeypatch):
         monkeypatch.setattr(sums, "TILE_CELLS", 4 * len(catalog.pieces))
         monkeypatch.setattr(sums, "BLOCK_CELLS", 16)
         monkeypatch.setattr(transpose, "_MOST_BAND_CELLS", 32)
-        monkeypatch.setattr(junction_rows, "MERGE_ROWS", 1)
+        monkeypatch.setattr(merge_buffer, "MIN_ROWS", 1)
         monkeypatch.setattr(junctions, "BLOCK_ROWS", 2)
     depths = {"a": 50, "b": 1, "empty": 0, "deep": 2**33, "c": 3000}
     truths = {

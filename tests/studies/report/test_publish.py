@@ -10,9 +10,10 @@ import pytest
 
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import record_study
-from monorail.studies.report import expression, page, runs, splicing
+from monorail.studies.report import expression, page, runs
 from monorail.studies.report.publish import write_reports
 from monorail.studies.stage import Failure
+from monorail.system import merge_buffer
 from tests.support import synthetic_runs
 from tests.support.varied_runs import add_study, add_varied_run
 
@@ -139,7 +140,7 @@ def test_components_and_correlations_equal_a_plain_computation(
 
 
 def test_junction_statuses_equal_a_plain_count(out, genes, monkeypatch, data_in):
-    monkeypatch.setattr(splicing, "_WAITING_KEYS", 1000)
+    monkeypatch.setattr(merge_buffer, "MIN_ROWS", 1000)
     add_study(out, genes, "S", 7)
     found = Counter()
     for run in out.finished_runs("S"):
