@@ -40,7 +40,7 @@ def init(
         inputs=sheet,
         reference=reference,
         source=source,
-        options=replace(options, aligner=opened.aligner),
+        options=replace(options, aligner=opened.aligner).as_config(),
         account=account,
         partition=partition,
         force=force,

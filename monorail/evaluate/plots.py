@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from monorail.evaluate.charts import dot_chart, line_chart
 from monorail.evaluate.scores import share
 from monorail.evaluate.study import Evaluation
-from monorail.evaluate.svg import dot_chart, line_chart
 from monorail.evaluate.tables import DEPTH_NAMES
 
 TOLERATED_PERCENTS = (0, 0.5, 1, 2, 5, 10, 20, 50)

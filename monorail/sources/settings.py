@@ -1,15 +1,13 @@
-"""The archives' addresses, the limits on fetching, and credentials.
+"""The archives' URLs, the limits on downloading, and credentials.
 
-Each field is set by the variable MONORAIL_<FIELD>, so that it reaches every job that a command
-starts without passing through a file or a command line.
+Each field is set by the environment variable MONORAIL_<FIELD>. That way it reaches every job that
+a command starts without being written to a file or a command line.
 """
 
-import math
 import os
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Self
 
-from monorail.errors import InputError
 from monorail.system.retry import Backoff
 
 
@@ -17,19 +15,20 @@ from monorail.system.retry import Backoff
 class Settings:
     ena_portal: str = "https://www.ebi.ac.uk/ena/portal/api"
     ena_browser: str = "https://www.ebi.ac.uk/ena/browser/api"
-    ena_file_scheme: str = "https"  # ENA lists its files' addresses without one.
+    ena_file_scheme: str = "https"  # ENA lists the URLs of its files without a scheme.
     ncbi_eutils: str = "https://eutils.ncbi.nlm.nih.gov/entrez/eutils"
     gdc_api: str = "https://api.gdc.cancer.gov"
     gencode: str = "https://ftp.ebi.ac.uk/pub/databases/gencode"
     recount3: str = "https://recount-opendata.s3.amazonaws.com/recount3/release"
 
     ncbi_api_key: str = field(default="", repr=False)
-    gdc_token_file: str = ""
-    dbgap_key_file: str = ""
+    # Users sometimes put the secret itself where its file's name belongs.
+    gdc_token_file: str = field(default="", repr=False)
+    dbgap_key_file: str = field(default="", repr=False)
 
-    attempts: int = 6  # in a row that get no further
+    attempts: int = 6  # in a row without progress
     retry_pause: float = 2.0  # seconds, doubled after each attempt
-    longest_pause: float = 900.0  # A server that asks for a longer one is given up on.
+    longest_pause: float = 900.0  # A server that asks for a longer pause is not tried again.
     stall_seconds: float = 120.0
     downloads: int = 2  # runs that are fetched at once
 
@@ -39,26 +38,15 @@ class Settings:
 
     @classmethod
     def from_environment(cls) -> Self:
-        values: dict[str, Any] = {}
-        for setting in fields(cls):
-            name = variable(setting.name)
-            if text := os.environ.get(name, "").strip():
-                is_text = isinstance(setting.default, str)
-                values[setting.name] = text.rstrip("/") if is_text else _number(name, text, setting)
-        return cls(**values)
+        """Read the settings. Raises InputError, naming the variable, for an invalid value."""
+        defaults = {variable(setting.name): setting.default for setting in fields(cls)}
+        if defaults.keys().isdisjoint(os.environ):
+            return cls()  # This spares most runs the import of pydantic-settings.
+        from monorail.sources.environment import read_variables
+
+        return cls(*read_variables(defaults).values())
 
 
 def variable(setting: str) -> str:
+    """Return the name of the environment variable for a field of Settings."""
     return f"MONORAIL_{setting.upper()}"
-
-
-def _number(name: str, text: str, setting: Any) -> float:
-    kind = type(setting.default)
-    try:
-        number: float = kind(text)
-    except ValueError:
-        number = math.nan
-    if not 0 < number < math.inf:
-        wanted = "a whole number" if kind is int else "a number"
-        raise InputError(f"{name} is {text!r}. Set it to {wanted} above 0, or unset it.")
-    return number

@@ -1,17 +1,21 @@
 """`monorail init`: a folder in which plain `snakemake` works, on one machine or on Slurm."""
 
-import json
+import io
 import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from monorail.errors import InputError
-from monorail.summarize.options import RunOptions
 from monorail.system.atomic import write_if_changed
 from monorail.workflow.config import snakefile
 
-# It finds the workflow afresh each time, so the folder outlives an upgrade.
+# This Snakefile looks the workflow up each time, so the folder still works after an upgrade.
 _SNAKEFILE = """\
 # Settings are in config/config.yaml, and those for Slurm in slurm/config.yaml.
 try:
@@ -36,35 +40,32 @@ def make_working_folder(
     inputs: Sequence[str],
     reference: Path,
     source: str,
-    options: RunOptions,
+    options: Mapping[str, object],
     account: str | None = None,
     partition: str | None = None,
     force: bool = False,
 ) -> None:
-    """The shipped files with the given values put in, so that their comments stay."""
+    """Write a Snakefile, and the shipped settings with the given values and all their comments.
+
+    Raises InputError if a file exists with other content, unless `force` is set.
+    """
     shipped = snakefile().parent / "config"
     sheets = [str(Path(each).resolve()) if Path(each).exists() else each for each in inputs]
-    config = (shipped / "config.yaml").read_text()
-    config = _set(config, "reference", str(reference.resolve()))
-    config = config.replace(
-        "  - config/samples.tsv\n", "".join(f"  - {_quoted(x)}\n" for x in sheets)
-    )
-    for name, value in {"source": source, **options.as_config()}.items():
-        config = _set(config, name, value)
     cores = [int(n) for n in re.findall(r"\d+", _ask_slurm("sinfo", "-h", "-o", "%c") or "")]
-    for name, wanted in ("align", 8), ("aggregate", 4):
-        config = _set(config, name, min(wanted, max(cores, default=wanted)))
-
-    profile = (shipped / "slurm" / "config.yaml").read_text()
-    for name, given in ("slurm_account", account), ("slurm_partition", partition):
-        if given is not None:
-            # Snakemake evaluates these as Python, and the plugin puts them in a shell command.
-            if not re.fullmatch(r"[\w.,+-]+", given):
-                raise InputError(f"{given!r} cannot be the name of a Slurm account or partition.")
-            profile = _set(profile.replace(f"# {name}:", f"{name}:"), name, f"'{given}'")
-    if cores and _ask_slurm("sacct", "-n", "-X", "-j", "1") is None:  # It keeps no accounts.
-        profile = _set(profile, "slurm-status-command", "squeue")
-
+    most_cores = max(cores, default=8)
+    settings = {
+        "sheets": sheets,
+        "reference": str(reference.resolve()),
+        "source": source,
+        "options": options,
+        "threads": {"align": min(8, most_cores), "aggregate": min(4, most_cores)},
+    }
+    config = _with_values((shipped / "config.yaml").read_text(), settings)
+    profile = _slurm_profile(
+        (shipped / "slurm" / "config.yaml").read_text(),
+        {"slurm_account": account, "slurm_partition": partition},
+        lacks_accounting=bool(cores) and _ask_slurm("sacct", "-n", "-X", "-j", "1") is None,
+    )
     files = {
         folder / "Snakefile": _SNAKEFILE,
         folder / "config" / "config.yaml": config,
@@ -80,12 +81,52 @@ def make_working_folder(
         write_if_changed(path, text.encode())
 
 
-def _quoted(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+def _slurm_profile(
+    template: str, names: Mapping[str, str | None], *, lacks_accounting: bool
+) -> str:
+    resources = {}
+    for key, name in names.items():
+        if name is not None:
+            # Snakemake evaluates these as Python, and the plugin puts them in a shell command.
+            if not re.fullmatch(r"[\w.,+-]+", name):
+                raise InputError(f"{name!r} cannot be the name of a Slurm account or partition.")
+            resources[key] = f"'{name}'"
+            template = template.replace(f"# {key}:", f"{key}:")
+    values: dict[str, object] = {"default-resources": resources}
+    if lacks_accounting:
+        values["slurm-status-command"] = "squeue"
+    return _with_values(template, values)
 
 
-def _set(text: str, name: str, value: object) -> str:
-    return re.sub(rf"(?m)^( *{name}: )\S+", lambda found: found[1] + _quoted(value), text)
+def _with_values(template: str, values: Mapping[str, object]) -> str:
+    """Return a YAML document with these values set, and its comments kept."""
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 1 << 20
+    yaml.indent(sequence=4, offset=2)
+    document, text = yaml.load(template), io.StringIO()
+    _update(document, values)
+    yaml.dump(document, text)
+    return text.getvalue()
+
+
+def _update(section: CommentedMap, values: Mapping[str, Any]) -> None:
+    for key, value in values.items():
+        if key not in section:
+            # At the end, it would come after the comment that introduces the next section.
+            section.insert(0, key, _quoted(value))
+        elif isinstance(value, Mapping):
+            _update(section[key], value)
+        else:
+            section[key] = _quoted(value)
+            if comment := section.ca.items.get(key, [None] * 3)[2]:
+                comment.column = 0  # It then follows the new value after one space.
+
+
+def _quoted(value: object) -> object:
+    """Quote every string, because Snakemake reads YAML 1.1, in which a bare `no` means false."""
+    if isinstance(value, list | tuple):
+        return list(map(_quoted, value))
+    return DoubleQuotedScalarString(value) if isinstance(value, str) else value
 
 
 def _ask_slurm(*command: str) -> str | None:

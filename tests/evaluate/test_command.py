@@ -1,12 +1,15 @@
+import math
 import shutil
 from dataclasses import astuple
 from xml.etree import ElementTree
 
+import matplotlib
 import pandas as pd
 import pysam
 import pytest
 
 from monorail.errors import InputError
+from monorail.evaluate.charts import dot_chart, line_chart
 from monorail.evaluate.command import evaluate_simulation
 from monorail.evaluate.publish import evaluate
 from monorail.simulate.study import simulate_study
@@ -72,6 +75,19 @@ def test_page_and_plots_stand_alone(worked):
         assert page.locator("svg").count() == len(plots) == 7
         assert page.locator("th[scope=row]").all_inner_texts() == ["good", ODD_NAME]
         assert "0.7500" in page.locator("#junctions").text_content()
+
+
+def test_charts_are_repeatable_and_keep_labels_as_text():
+    rows = {name: [0.5, math.nan] for name in ("$x^2$", "$\\frac$", "_a<b&c", "星")}
+
+    def draw():
+        return dot_chart("T", {"P": rows}), line_chart("T", ["1", "2"], {("P", "x"): rows})
+
+    charts = draw()
+    for chart in charts:
+        assert set(ElementTree.fromstring(chart).itertext()) >= rows.keys()
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "axes.facecolor": "red"}):
+        assert draw() == charts
 
 
 @pytest.fixture(scope="module")

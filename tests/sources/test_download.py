@@ -3,7 +3,9 @@
 import email.utils
 import hashlib
 import logging
+import os
 import random
+import subprocess
 import sys
 import threading
 import time
@@ -151,6 +153,38 @@ def test_a_wrong_setting_is_named(monkeypatch, value):
     monkeypatch.setenv("MONORAIL_DOWNLOADS", value)
     with pytest.raises(InputError, match="MONORAIL_DOWNLOADS"):
         Settings.from_environment()
+
+
+@pytest.mark.parametrize("value", ["0", "-1", "nan", "inf", "soon"])
+def test_a_wrong_setting_is_one_line_without_secrets(monkeypatch, value):
+    monkeypatch.setenv("MONORAIL_NCBI_API_KEY", "SECRET")
+    monkeypatch.setenv("MONORAIL_GDC_TOKEN_FILE", "SECRET")
+    assert "SECRET" not in repr(Settings.from_environment())
+    monkeypatch.setenv("MONORAIL_STALL_SECONDS", value)
+    with pytest.raises(InputError) as refusal:
+        Settings.from_environment()
+    remedy = "Set it to a number above 0, or unset it."
+    assert str(refusal.value) == f"MONORAIL_STALL_SECONDS is {value!r}. {remedy}"
+    assert refusal.value.__context__ is None
+
+
+def test_settings_are_trimmed_and_blank_ones_are_unset(monkeypatch):
+    given = {"GENCODE": " http://mirror/g/ ", "ATTEMPTS": " ", "DOWNLOADS": " 7"}
+    for name, text in (given | {"DBGAP_KEY_FILE": "/latin-\udce9"}).items():
+        monkeypatch.setenv(f"MONORAIL_{name}", text)
+    found = Settings.from_environment()
+    assert (found.gencode, found.attempts, found.downloads) == ("http://mirror/g", 6, 7)
+    assert found.dbgap_key_file == "/latin-\udce9"
+
+
+def test_default_settings_need_no_slow_import():
+    program = (
+        "import sys; from monorail.sources.settings import Settings\n"
+        "assert Settings.from_environment() == Settings()\n"
+        "assert 'pydantic_settings' not in sys.modules"
+    )
+    plain = {name: text for name, text in os.environ.items() if not name.startswith("MONORAIL_")}
+    subprocess.run([sys.executable, "-c", program], env=plain, check=True)
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])

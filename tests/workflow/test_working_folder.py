@@ -7,7 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
+from monorail.workflow.process import snakefile
+from monorail.workflow.working_folder import make_working_folder
 from tests.support.matrices import matrices_of
 from tests.support.services import wait_until
 from tests.support.slurm import running_slurm
@@ -61,6 +64,21 @@ def test_edited_settings_are_not_overwritten(cli, init, study, reference):
     assert (refusal.returncode, config.read_text().endswith("# mine\n")) == (2, True)
     init("--force", "--salmon")
     assert "salmon: true" in config.read_text()
+
+
+def test_any_option_and_any_text_is_written_and_the_comments_stay(tmp_path):
+    options = {"salmon": True, "brand_new": "on", "unset": None}
+    inputs = ["SRP1", "a: #b \\1 'é\"" + " long" * 40]
+    make_working_folder(
+        tmp_path, inputs=inputs, reference=tmp_path, source="no", options=options, account="007"
+    )
+    config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
+    assert (config["sheets"], config["source"]) == (inputs, "no")
+    assert config["options"].items() >= options.items()
+    profile = yaml.safe_load((tmp_path / "slurm/config.yaml").read_text())
+    assert profile["default-resources"]["slurm_account"] == "'007'"
+    for line in (snakefile().parent / "config/config.yaml").read_text().splitlines():
+        assert line.partition("#")[2] in (tmp_path / "config/config.yaml").read_text()
 
 
 def test_with_apptainer_each_rule_runs_in_the_image(init, tmp_path):
