@@ -1,4 +1,4 @@
-"""Timing whole commands, taking turns so that a noisy spell hits all of them alike."""
+"""Time commands or functions in turns, so that a noisy spell affects all of them alike."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,3 +73,18 @@ def compare(
             f"{cost.cpu_seconds:9.1f}{cost.megabytes:9.0f}  {times}"
         )
     return costs
+
+
+def compare_calls(title: str, contenders: Mapping[str, Callable[[], object]], repeats: int) -> None:
+    """Print each function's median CPU time over all threads, and its ratio to the first one's."""
+    seconds: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(repeats):
+        for name, call in contenders.items():
+            started = time.process_time()
+            call()
+            seconds[name].append(time.process_time() - started)
+    first = statistics.median(next(iter(seconds.values())))
+    print(f"\n{title:44}{'CPU s':>9}{'ratio':>8}  each round")
+    for name, times in seconds.items():
+        median, rounds = statistics.median(times), " ".join(f"{each:.3f}" for each in times)
+        print(f"  {name:42}{median:9.3f}{median / first:8.2f}  {rounds}")
