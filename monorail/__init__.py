@@ -39,7 +39,7 @@ __all__ = [
     "sum_bigwigs",
 ]
 
-# Imported on first use, so that the command line starts at once.
+# These are imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Coverage": "coverage.api",
     "Snaptron": "query.client.api",

@@ -1,4 +1,4 @@
-"""`python -m monorail`, which the workflow's rules call so that they need nothing on PATH."""
+"""Run the command line as `python -m monorail`, which lets the rules work without PATH."""
 
 from monorail.cli.app import main
 

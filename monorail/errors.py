@@ -7,7 +7,7 @@ from os import PathLike
 
 
 class MonorailError(Exception):
-    """Work failed."""
+    """Some work failed. This is the base class of all errors that are shown to the user."""
 
     exit_status = 1
 
@@ -21,7 +21,7 @@ class InputError(MonorailError):
     def at(
         cls, path: str | PathLike[str], problem: str, remedy: str, *, line: int | None = None
     ) -> "InputError":
-        """An error of the form "FILE, line N: problem. Remedy."."""
+        """Make an error of the form "FILE, line N: problem. Remedy."."""
         place = f"{path}" if line is None else f"{path}, line {line}"
         return cls(f"{place}: {problem}. {remedy}.")
 
@@ -31,7 +31,10 @@ class ToolError(MonorailError):
 
 
 class DamagedData(Exception):
-    """Bytes that break their format, found by code that does not know whose they are."""
+    """Data break their format.
+
+    It is raised by code that does not know the file's name, and `blaming` adds that.
+    """
 
 
 @contextmanager

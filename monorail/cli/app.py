@@ -14,13 +14,13 @@ from typer.core import TyperCommand, TyperGroup
 from monorail import __version__
 from monorail.errors import MonorailError
 
-# Each is a module of this package with a Typer `app`. With the summaries here, `monorail --help`
-# imports none of them.
+# Each command is a module of this package with a Typer `app`. Their summaries are repeated here so
+# that `monorail --help` need not import them.
 COMMANDS = {
     "demo": "Simulate a small study and run it.",
     "doctor": "Show which outside tools are there, and how to get the rest.",
     "reference": "Prepare a genome and its annotations.",
-    "check": "Print a sheet as it is understood, or all its faults.",
+    "check": "Print a sheet as it is understood, or all its errors.",
     "resolve": "Write a sheet of an accession's runs, to look over.",
     "run": "Take sheets or accessions all the way to matrices.",
     "init": "Make a folder for plain `snakemake`, here or on Slurm.",
@@ -109,8 +109,8 @@ def _log_to_stderr() -> None:
 
 
 def _unwind(number: int, _: object) -> None:
-    """Schedulers stop a job with SIGTERM. Unwinding removes half-written files and children."""
-    signal.alarm(60)  # The signal can come at any line, so tidying up is not trusted to end.
+    """Turn SIGTERM into a normal exit, which removes partial files and stops children."""
+    signal.alarm(60)  # The signal can arrive at any line, so the clean-up might hang.
     sys.exit(128 + number)
 
 

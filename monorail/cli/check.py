@@ -20,10 +20,10 @@ def check(
     ],
     files: Annotated[bool, typer.Option(help="Also check that the local files exist.")] = True,
 ) -> None:
-    """Print a sheet as it is understood, or all its faults. Works offline."""
+    """Print a sheet as it is understood, or all its errors. Works offline."""
     from monorail.sources.sheet import read_sheets, write_sheet
 
-    gc.disable()  # The runs last as long as the command, and there can be millions.
+    gc.disable()  # The runs stay in use until the end, and there can be millions.
     runs = read_sheets(sheets, check_files=files)
     with utf8_stdout() as stdout:
         write_sheet(runs, stdout, hide_secrets=True)
@@ -34,5 +34,5 @@ def check(
 
 
 def utf8_stdout() -> TextIO:
-    """UTF-8 whatever the locale, so that the output reads back as a sheet."""
+    """Open standard output as UTF-8 in any locale, so that the output can be read as a sheet."""
     return open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False)

@@ -20,7 +20,7 @@ def _option(name: str, panel: str, text: str, **more: Any) -> Any:
 
 
 def _ignored(name: str) -> Any:
-    """Megadepth's tuning flags, which have nothing to tune here."""
+    """Declare one of Megadepth's tuning flags, which is accepted and has no effect."""
     return typer.Option(f"--{name}", hidden=True)
 
 
@@ -30,7 +30,7 @@ def coverage(
     file: Annotated[
         str,
         typer.Argument(
-            help="BAM, SAM, CRAM or bigWig: a path, an HTTP address, or - for standard input. "
+            help="BAM, SAM, CRAM or bigWig: a path, an HTTP URL, or - for standard input. "
             "Or a .txt file that lists bigWigs."
         ),
     ],
@@ -104,14 +104,14 @@ def coverage(
     from monorail.coverage.command import run_coverage
     from monorail.formats.locations import file_name
     from monorail.system.parallel import available_cores
-    from monorail.system.urls import is_address
+    from monorail.system.urls import is_url
 
     def gather(group: Any, **settled: Any) -> Any:
-        """The dataclass, with each field that is not settled here taken from its flag."""
+        """Build the dataclass `group`, taking each field that is not in `settled` from its flag."""
         names = {field.name for field in fields(group)} - settled.keys()
         return group(**{name: context.params[name] for name in names}, **settled)
 
-    default_prefix = "stdin" if file == "-" else file_name(file) if is_address(file) else file
+    default_prefix = "stdin" if file == "-" else file_name(file) if is_url(file) else file
     request = gather(
         Request,
         prefix=prefix or default_prefix,

@@ -23,7 +23,7 @@ DbgapKey = Annotated[
 SourceJson = Annotated[str | None, typer.Option(help=_SOURCE_HELP, rich_help_panel=PROGRAMS)]
 SignedIn = Annotated[
     list[Path] | None,
-    typer.Option(help="A sheet with the source's addresses in full.", rich_help_panel=PROGRAMS),
+    typer.Option(help="A sheet with the source's URLs in full.", rich_help_panel=PROGRAMS),
 ]
 Derive = Annotated[
     str | None,

@@ -89,7 +89,9 @@ def enqueue(
     *,
     options: RunOptions,
     include_all: Annotated[bool, typer.Option("--include-all", help="Leave no run out.")] = False,
-    max_tries: Annotated[int, typer.Option(min=1, help="Tries before a fault is final.")] = 5,
+    max_tries: Annotated[
+        int, typer.Option(min=1, help="Attempts before a run counts as failed.")
+    ] = 5,
     db: Db = DEFAULT_DB,
     queue: Queue = None,
 ) -> None:
@@ -212,7 +214,7 @@ def status(
     db: Db = DEFAULT_DB,
     queue: Queue = None,
 ) -> None:
-    """How many tasks are queued, running, done, failed and cancelled."""
+    """Show how many tasks are queued, running, done, failed and cancelled."""
     from monorail.grid import status as queries
     from monorail.grid.schema import State
 
@@ -249,7 +251,9 @@ def retry(
 
     if done and not (runs or project or studies):
         raise InputError("--done needs runs, a --study or a --project.")
-    database, states = _open(db), [State.FAILED, State.CANCELLED, *[State.DONE] * done]
+    database, states = _open(db), [State.FAILED, State.CANCELLED]
+    if done:
+        states.append(State.DONE)
     count = move_tasks(
         database, Selection(project, studies or (), runs or ()), states, State.QUEUED
     )
@@ -324,7 +328,7 @@ def dashboard(
 
     access = Access(host, os.environ.get(TOKEN_VARIABLE, "").strip())
     database = _open(db)
-    database.patience = 1  # Viewers are better told of an outage than kept waiting.
+    database.patience = 1  # Report an outage at once, and do not keep viewers waiting.
     with serving.listen(host, port) as listener:
-        print(f"The dashboard is at {serving.address_of(listener)}", flush=True)
+        print(f"The dashboard is at {serving.url_of(listener)}", flush=True)
         serving.make_server(server.make_app(database, access)).run([listener])

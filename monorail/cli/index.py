@@ -14,7 +14,7 @@ app = typer.Typer(add_completion=False)
 def index(
     out: Annotated[Path, typer.Argument(help="An output folder.")],
     name: Annotated[
-        str, typer.Option("--name", metavar="NAME", help="The compilation's name in addresses.")
+        str, typer.Option("--name", metavar="NAME", help="The compilation's name in URLs.")
     ],
     annotation: Annotated[
         str | None,

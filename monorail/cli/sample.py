@@ -22,7 +22,7 @@ from monorail.sources.lanes import THROUGH_SRA
 from monorail.sources.run_source import ROLES, SCHEMES, LaneSource, RunSource, SourceFile
 from monorail.store.run_reads import Strandedness
 from monorail.summarize.options import RunOptions
-from monorail.system.urls import is_address
+from monorail.system.urls import is_url
 
 app = typer.Typer(add_completion=False)
 
@@ -132,7 +132,7 @@ def sample(
 def _files(locations: Files) -> list[SourceFile]:
     return [
         SourceFile(
-            x if is_address(x, SCHEMES) or x.startswith(THROUGH_SRA) else str(Path(x).absolute())
+            x if is_url(x, SCHEMES) or x.startswith(THROUGH_SRA) else str(Path(x).absolute())
         )
         for x in locations or []
     ]

@@ -32,18 +32,16 @@ def serve(
     require_extra("pages", "fastapi", "fastapi_offline", "uvicorn")
     from monorail.query.server.app import create_app, create_server, find_compilations
     from monorail.system.allocator import reuse_freed_memory
-    from monorail.system.serving import address_of, is_loopback, listen
+    from monorail.system.serving import is_loopback, listen, url_of
 
     reuse_freed_memory()
     compilations = find_compilations(outs)
     server = create_server(create_app(compilations, outs[0], host=host, origins=allow_origin or ()))
     with listen(host, port) as listener, suppress(KeyboardInterrupt):
-        address = address_of(listener)
+        url = url_of(listener)
         if not is_loopback(host):
             log.warning("There is no password: whoever can reach this port can read the data.")
         log.info("Serving %s. Stop with Ctrl-C.", ", ".join(compilations))
-        log.info(
-            "Queries are described at %sdocs, and recount3_url is %srecount3", address, address
-        )
-        print(address, flush=True)
+        log.info("Queries are described at %sdocs, and recount3_url is %srecount3", url, url)
+        print(url, flush=True)
         server.run([listener])

@@ -37,7 +37,7 @@ def verify(
     from monorail.studies.verify.matrices import Sampling
     from monorail.system.parallel import available_cores
 
-    # One write for each line, since threads print them.
+    # Each line is one write, so that lines from different threads do not mix.
     findings = Findings(lambda line: print(f"{line}\n", end="", flush=True))
     checked = command.verify(
         OutputTree(out),
@@ -47,6 +47,6 @@ def verify(
         threads=cores or available_cores(),
     )
     scope = f"Studies: {checked.studies:,}. Runs: {checked.runs:,}."
-    if faults := len(findings.by_path):
-        raise MonorailError(f"files that are damaged, missing or out of date: {faults:,}. {scope}")
+    if count := len(findings.by_path):
+        raise MonorailError(f"files that are damaged, missing or out of date: {count:,}. {scope}")
     log.info("Nothing is wrong. %s", scope)

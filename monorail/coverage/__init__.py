@@ -1,1 +1,1 @@
-"""The coverage engine on its own: `monorail coverage`, and the same operations from Python."""
+"""Coverage of any file: `monorail coverage`, and the same operations from Python."""

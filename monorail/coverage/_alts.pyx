@@ -35,7 +35,11 @@ cdef class AltLines(PairEmitter):
     cdef Buffer differences
 
     def __init__(self, options, min_named_mapq=None):
-        """With `min_named_mapq`, what lies under both mates of such a pair bears their name."""
+        """Set the options.
+
+        If both mates of a proper pair reach `min_named_mapq`, the differences where they overlap
+        get the read's name.
+        """
         self.min_named_mapq = -1 if min_named_mapq is None else min_named_mapq
         self.needs_whole_records = self.min_named_mapq >= 0
         self.include_softclip, self.only_polya = options.include_softclip, options.only_polya
@@ -141,7 +145,7 @@ cdef class AltLines(PairEmitter):
 
 
 cdef bint covers(Walk* walk, int64_t position) noexcept nogil:
-    """Whether the record has a base there. Positions must not go down from call to call."""
+    """Tell whether the record has a base at `position`, which must not decrease between calls."""
     cdef uint32_t operation
     while walk.end <= position and walk.taken < walk.record.operations:
         operation = load32(walk.record.cigar + 4 * <size_t>walk.taken)

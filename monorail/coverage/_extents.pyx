@@ -28,7 +28,7 @@ cdef class Totals(Tally):
 
 
 cdef class EndLines(Emitter):
-    """`--ends`: each record's name and last base."""
+    """Emits each record's name and last base, for `--ends`."""
 
     cdef int add_record(self, const Record* record) except -1 nogil:
         append(&self.out, record.name, record.name_length)
@@ -37,7 +37,7 @@ cdef class EndLines(Emitter):
 
 
 cdef class EndKeys(Emitter):
-    """Each record's first and last base, 0-based, as keys for `PlaceCounts`."""
+    """Emits each record's first and last base, 0-based, as keys for `PlaceCounts`."""
 
     cdef const int64_t[::1] offsets, lengths
     cdef int label_bits, min_mapq
@@ -57,7 +57,7 @@ cdef class EndKeys(Emitter):
 
 
 cdef int64_t end_of(const Record* record) noexcept nogil:
-    """As in htslib, a record with no aligned bases takes up one."""
+    """Return a record's end. As in htslib, a record with no aligned bases has length 1."""
     cdef int64_t span = 0
     cdef uint32_t i, operation
     for i in range(record.operations):

@@ -1,4 +1,4 @@
-"""The introns that records skip: as Megadepth's two kinds of lines, and as rows to count."""
+"""Emit the introns that records skip, as Megadepth's two kinds of lines or as rows to count."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
@@ -24,7 +24,7 @@ cdef struct Intron:
 
 
 cdef class JunctionLines(Emitter):
-    """`--all-junctions`: a line for each junction of each record."""
+    """Emits a line for each junction of each record, for `--all-junctions`."""
 
     cdef Names contigs
     cdef int min_unique_mapq
@@ -68,7 +68,7 @@ cdef class SplicedPairs(PairEmitter):
 
 
 cdef class FragmentLines(SplicedPairs):
-    """`--junctions`: a line for each fragment that has two or more."""
+    """Emits a line for each fragment that has two or more junctions, for `--junctions`."""
 
     cdef Names contigs
 
@@ -165,7 +165,7 @@ cdef int append_cigar(Buffer* out, const Record* record) except -1 nogil:
 
 
 cdef char strand_of(const Record* record) except 0 nogil:
-    """The transcript's strand if the aligner gave one, or else 1 for a reversed read and 0."""
+    """Return the transcript's strand from the XS tag or else, for the read, 1 if reversed or 0."""
     cdef const uint8_t* tag
     find_tag(record, b"XS", &tag)
     if tag != NULL and tag[0] == c'A' and c'!' <= tag[1] <= c'~':

@@ -19,13 +19,13 @@ class Report(Protocol):
     def tally(self) -> Tally: ...
 
     def flush(self) -> None:
-        """Called after each chunk of records, to write what is ready."""
+        """Write what is ready. It is called after each chunk of records."""
 
     def finish(self) -> None: ...
 
 
 def with_chr_prefix(contigs: Contigs, organism: str | None) -> Contigs:
-    """UCSC's names for the organism's chromosomes. Other contigs keep theirs."""
+    """Rename the organism's chromosomes as UCSC does. Other contigs keep their names."""
     if organism is None:
         return contigs
     bare = [*map(str, range(1, _AUTOSOMES[organism] + 1)), "X", "Y", "M"]
@@ -42,7 +42,7 @@ def scan(
     *,
     with_coverage: bool = True,
 ) -> dict[str, CoverageTrack]:
-    """Returns the track "all", and "unique" if a quality was given for it."""
+    """Scan the records, and return the track "all" and, with a minimum quality, "unique"."""
     tallies, tracks = [report.tally for report in reports], {}
     if with_coverage:
         coverage = Coverage(contigs.lengths, reads.min_unique_qual or 0, reads.double_count)

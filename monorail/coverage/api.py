@@ -1,4 +1,4 @@
-"""Coverage from Python. See docs/python.md."""
+"""The Python API for coverage. See docs/python.md."""
 
 import os
 from collections.abc import Callable
@@ -44,12 +44,12 @@ class Coverage:
         return dict(zip(self._contigs.names, self._contigs.lengths, strict=True))
 
     def auc(self) -> float:
-        """Coverage summed over all bases."""
+        """Return the coverage summed over all bases."""
         with self._open() as track:
             return walk(track)
 
     def values(self, contig: str, start: int = 0, end: int | None = None) -> NDArray[np.float64]:
-        """One value per base, and 0 where there are no data."""
+        """Return one value for each base of the region, with 0 where there are no data."""
         if (number := self._contigs.numbers.get(contig)) is None:
             known = ", ".join(self._contigs.names[:5])
             raise InputError.at(self._name, f"has no contig {contig!r}", f"It starts with {known}")
@@ -61,7 +61,7 @@ class Coverage:
             return values_in(track, number, start, end)
 
     def intervals(self) -> pd.DataFrame:
-        """Stretches of constant value, as the columns contig, start, end and value."""
+        """Return the stretches of constant value, as the columns contig, start, end and value."""
         with self._open() as track:
             steps = np.concatenate([np.empty(0, STEP), *track.steps()])
         start, end = steps["start"].astype(np.int64), steps["end"].astype(np.int64)
@@ -71,7 +71,7 @@ class Coverage:
     def summarize(
         self, regions: Location | pd.DataFrame | int, op: Operation = "sum"
     ) -> pd.DataFrame:
-        """The regions, in their own order, with one more column that is named after `op`.
+        """Return the regions, in their own order, with one more column named after `op`.
 
         `regions` is a BED file, a table whose first three columns are contig, start and end, or
         the size of windows that tile the genome.
@@ -108,7 +108,7 @@ def read_coverage(
     fasta: Location | None = None,
     threads: int | None = None,
 ) -> Coverage:
-    """The coverage of a BAM, SAM, CRAM or bigWig file, given by its path or HTTP address.
+    """Read the coverage of a BAM, SAM, CRAM or bigWig file, given by its path or HTTP URL.
 
     Alignments are read once, now. A bigWig is read as far as each later call needs. The options
     are those of `monorail coverage`; `min_mapq` selects what that calls the unique track.

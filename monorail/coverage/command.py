@@ -1,4 +1,4 @@
-"""`monorail coverage`: tell what kind of file was given, and do what was asked with it."""
+"""`monorail coverage`: detect the kind of file, and write the outputs that were asked for."""
 
 from collections import Counter
 from dataclasses import replace
@@ -69,7 +69,10 @@ def _bigwig_outputs(
 
 
 def _run_on_list(path: Path, request: Request, regions: Regions | None, outputs: Outputs) -> None:
-    """Each bigWig's table is named after it, and one bad file does not stop the others."""
+    """Process a list of bigWigs.
+
+    Each table is named after its bigWig, and one bad file does not stop the others.
+    """
     if request.bigwig or request.coverage or isinstance(request.annotation, int):
         problem = "a list of bigWigs gives only AUCs, and values over a BED file"
         raise InputError.at(path, problem, "For other outputs, give one bigWig at a time")

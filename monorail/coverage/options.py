@@ -1,4 +1,4 @@
-"""What `monorail coverage` was asked for. The names are Megadepth's. Light to import."""
+"""The options of `monorail coverage`, under Megadepth's names. Keep this module light to import."""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -63,7 +63,7 @@ class Request:
 
     @property
     def wants_auc(self) -> bool:
-        """The AUC is also the answer when nothing is asked for."""
+        """Whether to report the AUC, which is also the default if nothing is asked for."""
         others = self.bigwig or self.coverage or self.annotation or self.reports != Reports()
         return self.auc or not others
 

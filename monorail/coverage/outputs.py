@@ -29,7 +29,7 @@ class Outputs:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        # Every file is closed before any is renamed, as closing is where a full disk shows.
+        # Close every file before renaming any, because a full disk may only show on closing.
         self._renames.push(self._writers)
         self._renames.__exit__(kind, error, traceback)
         if error is None:
@@ -44,7 +44,7 @@ class Outputs:
         return self._held_back or sys.stdout.buffer
 
     def release_stdout(self) -> None:
-        """Call once the input has proved sound, so that large output need not be held back."""
+        """Stop holding standard output back. Call it once the input is known to be valid."""
         if self._held_back:
             with self._held_back as held:
                 held.seek(0)
@@ -55,7 +55,7 @@ class Outputs:
         return self._writers.enter_context(self._draft(suffix).open("wb"))
 
     def bgzipped_file(self, suffix: str, *, indexed: bool) -> IO[bytes]:
-        """`indexed` adds a CSI index, for BED lines that are sorted."""
+        """Open a bgzipped output file. `indexed` adds a CSI index, which needs sorted BED lines."""
         draft = self._draft(f"{suffix}.gz")
         if indexed:
             index = self._draft(f"{suffix}.gz.csi")

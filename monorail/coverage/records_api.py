@@ -26,7 +26,7 @@ from monorail.system.parallel import available_cores
 
 
 class ReadOptions(TypedDict, total=False):
-    """As for `read_coverage`."""
+    """Options that mean the same as in `read_coverage`."""
 
     filter_in: int
     filter_out: int
@@ -35,7 +35,7 @@ class ReadOptions(TypedDict, total=False):
 
 
 def read_fragment_lengths(file: Location, **options: Unpack[ReadOptions]) -> "pd.Series[int]":
-    """The number of pairs of each length, without their introns, indexed by length."""
+    """Count the pairs of each fragment length, excluding introns. The index is the length."""
     lengths = FragmentLengths()
     with _open(file, options) as records:
         records.scan(Summary(lengths))
@@ -47,7 +47,7 @@ def read_fragment_lengths(file: Location, **options: Unpack[ReadOptions]) -> "pd
 def read_junctions(
     file: Location, *, min_unique_mapq: int = DEFAULT_UNIQUE_MAPQ, **options: Unpack[ReadOptions]
 ) -> pd.DataFrame:
-    """Introns, as contig, start, end, unique_reads and multi_reads. A pair counts once."""
+    """Read the introns: contig, start, end, unique_reads and multi_reads. A pair counts once."""
     counts = _JunctionCounts()
     with _open(file, options) as records:
         records.scan(Streamed(JunctionRows(min_unique_mapq), counts.add, counts.collapse))
@@ -56,7 +56,7 @@ def read_junctions(
 
 
 def read_variants(file: Location, **options: Unpack[ReadOptions]) -> pd.DataFrame:
-    """Mismatches and indels, as contig, position, kind, allele and reads. A pair counts once."""
+    """Read mismatches and indels: contig, position, kind, allele and reads. A pair counts once."""
     with _open(file, options) as records:
         variants = Variants(records.contigs)
         records.scan(variants)
@@ -77,7 +77,7 @@ def read_variants(file: Location, **options: Unpack[ReadOptions]) -> pd.DataFram
 def read_alignment_ends(
     file: Location, *, min_mapq: int = 0, **options: Unpack[ReadOptions]
 ) -> pd.DataFrame:
-    """Bases that are a record's leftmost or rightmost, as contig, position, starts and ends."""
+    """Count the records that start or end at each base, as contig, position, starts and ends."""
     with _open(file, options) as records:
         places = Places(records.contigs.lengths)
         counts = PlaceCounts(places)
@@ -88,8 +88,8 @@ def read_alignment_ends(
         {
             "contig": records.named(contig[firsts]),
             "position": position[firsts],
-            "starts": np.add.reduceat(reads * (label == START), firsts),
-            "ends": np.add.reduceat(reads * (label != START), firsts),
+            "starts": np.add.reduceat(np.where(label == START, reads, 0), firsts),
+            "ends": np.add.reduceat(np.where(label == START, 0, reads), firsts),
         }
     )
 
@@ -131,7 +131,7 @@ def _joined(windows: Iterable[Counted]) -> Counted:
 
 
 class _JunctionCounts:
-    """Sums rows up as they come, so that memory follows the junctions and not the reads."""
+    """Sums rows as they come, so that memory grows with the junctions and not with the reads."""
 
     def __init__(self) -> None:
         self._rows = bytearray()

@@ -50,7 +50,7 @@ def whole_contigs(contigs: Contigs, numbers: NDArray[np.integer]) -> Intervals:
 
 
 def windows(contigs: Contigs, numbers: NDArray[np.integer], size: int) -> Iterator[Intervals]:
-    """Windows that tile these contigs, in batches, since small ones would not fit in memory."""
+    """Yield windows that tile these contigs, in batches, as small ones would not fit in memory."""
     whole = whole_contigs(contigs, numbers)
     firsts = np.cumulative_sum(-(-whole.end // size), include_initial=True)
     for first in range(0, firsts[-1], _WINDOWS_PER_BATCH):
@@ -61,7 +61,7 @@ def windows(contigs: Contigs, numbers: NDArray[np.integer], size: int) -> Iterat
 
 
 def rows_by_contig(regions: Regions, track: Track | None) -> Iterator[NDArray[np.intp]]:
-    """Each contig's rows. Contigs come as they first appear, or in the order of a track."""
+    """Yield each contig's rows, in order of first appearance or in the order of `track`."""
     rank = np.arange(len(regions.contig_names))
     if track is not None:
         order = np.concatenate([track.contigs_with_data, contigs_without_data(track)])

@@ -22,7 +22,7 @@ DEFAULT_UNIQUE_MAPQ = 10
 
 @dataclass
 class Streamed:
-    """Hands on what its tally emits, as it comes."""
+    """A report that passes on its tally's output after each chunk."""
 
     tally: Emitter
     consume: Callable[[bytes], object]
@@ -38,7 +38,7 @@ class Streamed:
 
 @dataclass
 class Summary:
-    """Has nothing to say until the last record is in."""
+    """A report that writes nothing until the last record has been counted."""
 
     tally: Tally
     at_end: Callable[[], object] = lambda: None
@@ -111,7 +111,7 @@ def _read_ends(contigs: Contigs, min_mapq: int, outputs: Outputs) -> Report:
 
 def _write_fragments(lengths: Mapping[int, int], file: IO[bytes]) -> None:
     stats = fragment_stats(lengths)
-    figures = {
+    metrics = {
         "COUNT": stats.fragments,
         "MEAN_LENGTH": f"{stats.mean_length:.3f}",
         "MODE_LENGTH": stats.mode_length,
@@ -120,4 +120,4 @@ def _write_fragments(lengths: Mapping[int, int], file: IO[bytes]) -> None:
         "KALLISTO_MEAN_LENGTH": f"{stats.kallisto_mean_length:.3f}",
     }
     file.writelines(f"{length}\t{count}\n".encode() for length, count in lengths.items())
-    file.writelines(f"STAT\t{name}\t{value}\n".encode() for name, value in figures.items())
+    file.writelines(f"STAT\t{name}\t{value}\n".encode() for name, value in metrics.items())

@@ -26,7 +26,7 @@ class Walked:
 
 
 class TrackOutputs:
-    """For the track "all", and the track "unique" if there is one."""
+    """Writes the outputs of the track "all", and of the track "unique" if there is one."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class TrackOutputs:
                 self._write_aucs(walked)
 
     def walk(self) -> dict[str, Walked]:
-        """One walk over each track, side by side, for bigWig, AUC and regions together."""
+        """Walk each track once, in parallel, to get its bigWig, AUC and region values."""
         request, contigs = self._request, self._all.contigs
         placed = region_sets.place(self._regions, contigs, self._name) if self._regions else None
         index = RegionIndex(placed) if placed else None

@@ -1,1 +1,1 @@
-"""Scoring any aligner's alignments against a simulation's truth. docs/evaluate.md defines how."""
+"""Score any aligner's alignments against a simulation's truth, as docs/evaluate.md defines."""

@@ -1,4 +1,4 @@
-"""BAM records reduced to the numbers that scoring compares. records.py names the columns."""
+"""Reduce BAM records to the numbers that scoring compares. records.py names the columns."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ cdef inline uint64_t mix(uint64_t state, uint64_t value) noexcept nogil:
 
 
 cdef inline int64_t read_key(const Record* record) noexcept nogil:
-    """A hash of the name up to any blank and without /1 or /2. Its last bit marks second mates."""
+    """Hash the name up to any blank and without /1 or /2. The last bit is set for second mates."""
     cdef int length = 0, at
     cdef const uint8_t* name = record.name
     cdef bint is_second = record.flag & PAIRED and record.flag & SECOND_READ
@@ -35,7 +35,7 @@ cdef inline int64_t read_key(const Record* record) noexcept nogil:
 
 
 def name_of(const uint8_t[::1] data, int64_t number):
-    """The name of the record of this number, or None if there are too few."""
+    """Return the name of the record with this number, or None if there are too few records."""
     cdef Record record
     cdef int64_t offset = 0
     while offset < data.shape[0]:
@@ -48,7 +48,7 @@ def name_of(const uint8_t[::1] data, int64_t number):
 
 
 def tabulate(const uint8_t[::1] data, const int64_t[::1] origins):
-    """Rows for records, for their aligned blocks and for their introns.
+    """Return three arrays, with rows for the records, their aligned blocks and their introns.
 
     `origins` places each contig on one axis. A block is (start, offset in the read, length),
     and an intron is start << 28 | length.

@@ -1,4 +1,4 @@
-"""From what `monorail evaluate` is given to the truth, the genes and each run's file."""
+"""Resolve the arguments of `monorail evaluate` to the truth, the genes and each run's file."""
 
 import logging
 import re
@@ -30,7 +30,10 @@ def evaluate_simulation(
     reference: Path | None = None,
     fasta: Path | None = None,
 ) -> Evaluation:
-    """Each source is NAME=PATH. Those of one name add up."""
+    """Score aligners against a simulation.
+
+    Each source is NAME=PATH, and sources with the same name are one aligner.
+    """
     named = [_split(source) for source in sources]
     record = _read_record(simulation)
     study = SimulatedStudy.inside(simulation, record)
@@ -56,7 +59,7 @@ def evaluate_simulation(
         genes = Genes.of_catalog(catalog)
     else:
         log.warning("Gene sums are left out. For them, give the simulation's --reference.")
-    out.mkdir(parents=True, exist_ok=True)  # so as to fail before the work
+    out.mkdir(parents=True, exist_ok=True)  # If this fails, it does so before the work.
     evaluation = evaluate(truths, bams, out, genes=genes, fasta=fasta)
     log.info("The plots are in %s", out / PAGE)
     return evaluation
@@ -89,7 +92,7 @@ def _open_reference(path: Path, record: SimulationRecord) -> Reference:
 
 
 def _kept_catalog(named: Sequence[tuple[str, Path]], record: SimulationRecord) -> Catalog | None:
-    """An output folder has a copy of its reference's annotations."""
+    """Return the reference's catalog from an output folder among the sources, if there is one."""
     for _, place in named:
         if (path := OutputTree(place).catalog(str(record.reference_fingerprint))).is_dir():
             return Catalog.open(path)
@@ -134,9 +137,9 @@ def _kept_bams(
 
 
 def _run_of(file: AlignmentFile, study: SimulatedStudy) -> str:
-    """Simulated reads are named RUN.NUMBER."""
+    """Find a file's run from its first read, since simulated reads are named RUN.NUMBER."""
     if (name := file.read_name(0)) is None:
-        problem = "has no records, so its run cannot be told"
+        problem = "has no records, so its run cannot be identified"
         raise InputError.at(file.path, problem, "Name the files by a pattern with {run}")
     if (match := re.match(r"(\S+)\.\d+", name)) and match[1] in study.runs:
         return match[1]

@@ -1,4 +1,4 @@
-"""Gene sums straight from alignments: coverage added up over the union of each gene's exons."""
+"""Compute gene sums directly from alignments, as coverage over the union of each gene's exons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Genes:
 
     @classmethod
     def of_catalog(cls, catalog: Catalog) -> Self:
-        """Those of its first annotation, from which a simulation draws."""
+        """Take the genes of the catalog's first annotation, from which a simulation draws."""
         annotation = catalog.annotation(catalog.codes[0])
         genes = np.repeat(annotation.transcript_genes, np.diff(annotation.transcript_offsets))
         exons = annotation.exons.take(annotation.transcript_exons)
@@ -45,7 +45,10 @@ class Genes:
         return cls(ids, contigs, genes[rows], origins + exons.start[rows], origins + ends)
 
     def sums(self, records: Records, chosen: Numbers, mates: Numbers) -> Numbers:
-        """Of the chosen records. `mates` has, for one of each pair, the other's record, else -1."""
+        """Sum the chosen records over each gene.
+
+        `mates` has, for one record of each pair, the other's record, and otherwise -1.
+        """
         owners, blocks = records.blocks_of(chosen)
         start = records.block_start[blocks]
         end = start + records.block_length[blocks]
@@ -58,7 +61,7 @@ class Genes:
         twice_end = np.minimum(end[paired[pairs]], other_start + records.block_length[others])
         twice = twice_start < twice_end
 
-        # A hole is a block that ends at its start and starts at its end.
+        # An overlap is subtracted by adding it as a block with its start and end swapped.
         opens = np.concatenate([start, twice_end[twice]])
         closes = np.concatenate([end, twice_start[twice]])
         sums = np.zeros(len(self.ids), np.int64)
@@ -66,7 +69,7 @@ class Genes:
         return sums
 
     def _area_after(self, steps: Numbers) -> Numbers:
-        """In each stretch, the area under a curve that rises by one at each step."""
+        """Return each stretch's area under a curve that rises by one at each of `steps`."""
         steps = np.sort(steps)
         totals = np.concatenate([[0], np.cumsum(steps)])
 

@@ -1,4 +1,4 @@
-"""An evaluation written to a folder: tables, plots, and a page of both."""
+"""Write an evaluation to a folder, as tables, plots and a page."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from monorail.evaluate.study import Bams, Evaluation, score_study
 from monorail.system.atomic import write_if_changed
 
 PAGE = "evaluation.html"
-# An earlier evaluation in the same folder may have had these where this one has not.
+# These are removed if an earlier evaluation in the folder wrote them and this one does not.
 _OPTIONAL_FILES = ("agreement.tsv", "gene_sums.tsv", "plots/agreement.svg", "plots/gene_sums.svg")
 
 

@@ -1,4 +1,4 @@
-"""An alignment file as columns, with all contigs laid end to end on one axis."""
+"""Read an alignment file as columns, with all contigs laid end to end on one axis."""
 
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -73,11 +73,11 @@ class Records:
         return (self.flag & REVERSE).astype(bool)
 
     def blocks_of(self, records: Numbers) -> tuple[Numbers, Numbers]:
-        """For each block of these records: its record's position in `records`, and its row."""
+        """Return, for each block of these records, its record's index in `records` and its row."""
         return _expand(self.block_counts, records)
 
     def introns_of(self, records: Numbers) -> tuple[Numbers, Numbers]:
-        """As `blocks_of`."""
+        """Do as `blocks_of`, for introns."""
         return _expand(self.intron_counts, records)
 
 
@@ -89,7 +89,7 @@ def _expand(counts: NDArray[np.int32], records: Numbers) -> tuple[Numbers, Numbe
 
 
 def origins_of(contigs: Contigs) -> Numbers:
-    """Where each contig starts on the axis, and last where the axis ends."""
+    """Return where each contig starts on the axis, followed by the axis's end."""
     return np.cumsum([0, *contigs.lengths], dtype=np.int64)
 
 
@@ -99,7 +99,10 @@ class AlignmentFile:
     fasta: Path | None = None  # for CRAM
 
     def read(self, contigs: Contigs | None = None) -> Records:
-        """On the axis of `contigs`, or of the file's own. Other contigs follow past its end."""
+        """Read the records onto the axis of `contigs`, or of the file's own.
+
+        Contigs that are not on the axis are placed after its end.
+        """
         with self._open() as reader:
             contigs = contigs or reader.header.contigs
             origins = self._origins(reader.header.contigs, contigs)
@@ -115,7 +118,7 @@ class AlignmentFile:
             return reader.header.contigs
 
     def read_name(self, number: int) -> str | None:
-        """Of one record. Names are not kept, so this reads the file again."""
+        """Return the name of one record. Names are not kept, so this reads the file again."""
         with self._glance() as reader:
             origins = origins_of(reader.header.contigs)
             for chunk in reader:
@@ -134,7 +137,11 @@ class AlignmentFile:
 
     @contextmanager
     def _glance(self) -> Iterator[BamReader]:
-        """Closing a generator stops the converter of SAM or CRAM, which would report a failure."""
+        """Open the file to read only its start.
+
+        The reader is held in a generator, because closing that stops the SAM or CRAM converter
+        without reporting a failure.
+        """
 
         def opened() -> Generator[BamReader, None, None]:
             with self._open() as reader:

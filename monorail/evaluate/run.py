@@ -1,4 +1,4 @@
-"""One run's alignments against its true alignments."""
+"""Score one run's alignments against its true alignments."""
 
 import logging
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ MAX_AMBIGUOUS_MAPQ = 3
 
 @dataclass(frozen=True, eq=False)
 class Calls:
-    """What an aligner said of a run, in the form that is compared with other aligners."""
+    """An aligner's results for a run, in the form that is compared with other aligners'."""
 
     placements: Numbers  # of each read's primary alignment, or 0
     junctions: Numbers  # distinct and sorted
@@ -54,7 +54,10 @@ class Calls:
 def score_run(
     truth: "Path | RunTruth", bam: Path, *, genes: Genes | None = None, fasta: Path | None = None
 ) -> Score:
-    """Give a RunTruth, which has its own genes, to read the truth once for several aligners."""
+    """Score one file.
+
+    Pass a RunTruth, which has its own genes, to reuse it for several aligners.
+    """
     if not isinstance(truth, RunTruth):
         truth = RunTruth(truth, genes)
     return truth.compare(AlignmentFile(Path(bam), fasta))[0]
@@ -72,7 +75,7 @@ class RunTruth:
             problem = "does not have one record for each read"
             raise InputError.at(path, problem, "Give the true alignments of a simulation")
         firsts = np.flatnonzero(self._keys[:-1] == self._keys[1:] ^ 1)
-        self._mates = np.full(len(true), -1)  # of first mates
+        self._mates = np.full(len(true), -1)  # each first mate's second mate, or -1
         self._mates[self._order[firsts]] = self._order[firsts + 1]
         self.junctions, self._depths = np.unique(true.introns, return_counts=True)
         everyone = np.arange(len(true))
@@ -104,7 +107,7 @@ class RunTruth:
         return score, Calls(placements, junctions)
 
     def _reads_of(self, file: AlignmentFile, found: Records) -> Numbers:
-        order = np.argsort(found.key)  # Searching in order keeps to the cache.
+        order = np.argsort(found.key)  # Searching in order makes better use of the cache.
         places = np.searchsorted(self._keys, found.key[order]).clip(max=len(self._keys) - 1)
         reads = np.empty(len(found), np.int64)
         reads[order] = self._order[places]
@@ -119,7 +122,7 @@ class RunTruth:
         return reads
 
     def _primaries(self, file: AlignmentFile, found: Records, reads: Numbers) -> Numbers:
-        """One record for each mapped read."""
+        """Choose one primary record for each mapped read."""
         rows = np.flatnonzero(found.is_mapped & (found.flag & (SECONDARY | SUPPLEMENTARY) == 0))
         is_repeated = np.bincount(reads[rows], minlength=len(self._true))[reads[rows]] > 1
         repeated = rows[is_repeated]
@@ -158,13 +161,14 @@ class RunTruth:
         true = self._true
         owners, blocks = found.blocks_of(primaries)
         # SAM holds a reverse read backwards, so what was trimmed is missing from its start.
-        trimmed = (true.length[reads] - found.length[primaries]) * found.is_reverse[primaries]
+        trimmed = true.length[reads] - found.length[primaries]
+        trimmed[~found.is_reverse[primaries]] = 0
         offset = found.block_offset[blocks] + trimmed[owners]
         length = found.block_length[blocks]
         diagonal = found.block_start[blocks] - offset
         is_same_strand = found.is_reverse[primaries] == true.is_reverse[reads]
 
-        # Each reported block meets each true block of its read.
+        # Compare each reported block with each true block of its read.
         ours, theirs = true.blocks_of(reads[owners])
         true_offset = true.block_offset[theirs]
         shared = np.minimum(
@@ -178,9 +182,9 @@ class RunTruth:
         true = self._true
 
         def reads_with(records: Numbers | NDArray[np.bool_]) -> NDArray[np.bool_]:
-            marks = np.zeros(len(true), bool)
-            marks[reads[records]] = True
-            return marks
+            mask = np.zeros(len(true), bool)
+            mask[reads[records]] = True
+            return mask
 
         is_hit = found.is_mapped & (found.flag & SUPPLEMENTARY == 0)
         is_ambiguous = np.where(found.hits > 0, found.hits > 1, found.mapq <= MAX_AMBIGUOUS_MAPQ)
@@ -210,14 +214,15 @@ class RunTruth:
     def _compare_genes(self, found: Records, primaries: Numbers, reads: Numbers) -> GeneSums | None:
         if self._genes is None or self._gene_sums is None:
             return None
-        record_of = np.full(len(self._true) + 1, -1)  # The extra one is that of mate -1.
+        # The extra entry is for the index -1, meaning no mate.
+        record_of = np.full(len(self._true) + 1, -1)
         record_of[reads] = primaries
         mates = record_of[self._mates[reads]]
         return GeneSums(self._gene_sums, self._genes.sums(found, primaries, mates))
 
 
-def _count(marks: NDArray[np.bool_]) -> int:
-    return int(np.count_nonzero(marks))
+def _count(mask: NDArray[np.bool_]) -> int:
+    return int(np.count_nonzero(mask))
 
 
 def _is_among(junctions: Numbers, others: Numbers) -> NDArray[np.bool_]:

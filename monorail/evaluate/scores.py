@@ -37,13 +37,13 @@ class Accuracy(_Counts):
 
     @property
     def f_score(self) -> float:
-        """The harmonic mean of the two, in a form that is 0 where nothing was reported."""
+        """The harmonic mean of precision and recall, which is 0 if nothing was reported."""
         return share(2 * self.correct, self.true + self.reported)
 
 
 @dataclass(frozen=True)
 class ReadCounts(_Counts):
-    """Each mate is a read. Every perfect match is a fuzzy match too."""
+    """Counts of reads, in which each mate is a read. Every perfect match is also a fuzzy match."""
 
     total: int
     unique: int
@@ -62,7 +62,7 @@ class ReadCounts(_Counts):
 
 @dataclass(frozen=True)
 class Agreement(_Counts):
-    """Between two aligners."""
+    """How far two aligners agree."""
 
     reads_of_either: int
     reads_alike: int
@@ -72,7 +72,7 @@ class Agreement(_Counts):
 
 @dataclass(frozen=True, eq=False)
 class DepthCounts:
-    """Junctions in each of DEPTH_CLASSES."""
+    """Counts of junctions in each of DEPTH_CLASSES."""
 
     true: Numbers  # by true depth
     found: Numbers
@@ -93,18 +93,18 @@ class GeneSums:
 
     @property
     def error(self) -> float:
-        """All genes' absolute errors, as a share of all their true sums."""
+        """The sum of all genes' absolute errors, as a share of the sum of their true values."""
         return share(int(np.abs(self.reported - self.true).sum()), int(self.true.sum()))
 
     def share_within(self, percent: float) -> float:
-        """Of the genes that have true coverage."""
+        """Return the share of the expressed genes whose sum is within `percent` of the truth."""
         is_close = 100 * np.abs(self.reported - self.true) <= percent * self.true
         return share(int(is_close[self.true > 0].sum()), int(np.count_nonzero(self.true)))
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Of one aligner, on one run or on several together."""
+    """The score of one aligner, on one run or on several together."""
 
     junctions: Accuracy
     overlaps: Accuracy
@@ -128,7 +128,7 @@ class Score:
         return {"junction": self.junctions, "overlap": self.overlaps, "base": self.bases}
 
     def metrics(self) -> dict[str, float]:
-        """Every ratio, under its name in the tables. One of 0 to 0 is NaN."""
+        """Return every ratio, under its name in the tables. A ratio of 0 to 0 is NaN."""
         metrics = {}
         for level, accuracy in self.accuracies.items():
             metrics[f"{level}_precision"] = accuracy.precision
@@ -152,7 +152,7 @@ class Score:
         return metrics
 
     def counts(self) -> dict[str, int]:
-        """What the ratios are made of."""
+        """Return the counts that the ratios are computed from."""
         groups = {f"{level}s": accuracy for level, accuracy in self.accuracies.items()}
         return {
             f"{group}_{name}": count

@@ -1,4 +1,4 @@
-"""Several aligners on several runs, scored one run at a time."""
+"""Score several aligners on several runs, one run at a time."""
 
 import logging
 import math
@@ -28,7 +28,7 @@ class AlignerScores:
     metrics: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def values(self, metric: str) -> list[float]:
-        """In the runs where it is defined."""
+        """Return a metric's values in the runs where it is defined."""
         return [run[metric] for run in self.metrics.values() if not math.isnan(run[metric])]
 
     def mean(self, metric: str) -> float:
@@ -79,7 +79,7 @@ def score_study(
         for pair in combinations(bams, 2):
             so_far = evaluation.agreements.get(pair, Agreement(0, 0, 0, 0))
             evaluation.agreements[pair] = so_far + calls[pair[0]].agreement(calls[pair[1]])
-        del truth  # before the next is read
+        del truth  # Free it before the next one is read.
     for name, scores in evaluation.aligners.items():
         correct = np.intersect1d(junctions[name], true_junctions, assume_unique=True)
         distinct = Accuracy(len(true_junctions), len(junctions[name]), len(correct))

@@ -1,1 +1,1 @@
-"""Bytes in, arrays out: one module per file format."""
+"""Readers and writers of file formats, with one module for each format."""

@@ -1,4 +1,4 @@
-# One BAM record, seen in place. `parse` checks every length, so that its users need not.
+# A view of one BAM record in its buffer. `parse` checks every length, so callers need not.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memchr, memcpy
@@ -89,7 +89,7 @@ cdef inline int parse(const uint8_t* at, const uint8_t* limit, Record* record) e
 
 
 cdef inline int use_long_cigar(Record* record) except -1 nogil:
-    """A CIGAR of over 65,535 operations is kept in the CG tag, with a stand-in in its place."""
+    """Point the record at the CIGAR in its CG tag, where BAM keeps over 65,535 operations."""
     cdef const uint8_t* tag
     find_tag(record, b"CG", &tag)
     if tag != NULL and tag[0] == b"B" and value_size(tag[1]) == 4:
@@ -109,7 +109,7 @@ cdef inline int value_size(uint8_t kind) noexcept nogil:
 cdef inline int find_tag(
     const Record* record, const char* name, const uint8_t** found
 ) except -1 nogil:
-    """Point `found` at the tag's type, which its whole value follows, or at NULL."""
+    """Point `found` at the tag's type byte, which its value follows, or at NULL if it is absent."""
     cdef const uint8_t* at = record.tags
     cdef const uint8_t* end
     cdef int64_t size, room
@@ -134,7 +134,7 @@ cdef inline int find_tag(
 
 
 cdef inline int64_t whole_number(const uint8_t* tag, int64_t otherwise) noexcept nogil:
-    """The value of a tag that cannot be negative."""
+    """Return the value of a non-negative integer tag, or `otherwise` if there is none."""
     if tag == NULL:
         return otherwise
     if tag[0] in b"cC":

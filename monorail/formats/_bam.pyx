@@ -1,4 +1,4 @@
-"""Finding where BAM records end. The record itself is in _bam.pxd."""
+"""Find where BAM records end. The layout of a record is in _bam.pxd."""
 
 cdef extern from *:
     void prefetch "__builtin_prefetch" (const void*) noexcept nogil
@@ -7,11 +7,12 @@ cdef int64_t MAX_RECORD_SIZE = 1 << 28
 
 
 def whole_records_size(const uint8_t[::1] data) -> int:
-    """How many bytes at the start of `data` are whole records."""
+    """Return how many bytes at the start of `data` are whole records."""
     cdef int64_t offset = 0, fetched = 0, size, total = data.shape[0]
     with nogil:
         while total - offset >= 4:
-            # Another core has just inflated these bytes, and each length leads to the next.
+            # Prefetching helps because these bytes are in the cache of the core that inflated them,
+            # and each record's position depends on the length of the one before.
             while fetched < min(offset + 4096, total):
                 prefetch(&data[fetched])
                 fetched += 64

@@ -1,4 +1,4 @@
-"""BED lines as text. Per-base coverage runs to hundreds of millions of them."""
+"""Format BED lines quickly, since per-base coverage can have hundreds of millions of them."""
 
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport fabs, llround
@@ -58,7 +58,10 @@ cdef inline char* after(char* at, char character) noexcept nogil:
 
 
 cdef inline char* put_value(char* at, double value, int decimals) noexcept nogil:
-    """Halves round away from zero, as in Megadepth."""
+    """Write a value and return the position after it.
+
+    Halves round away from zero, as in Megadepth.
+    """
     cdef int64_t unit = 100 if decimals == 2 else 1, scaled
     if not fabs(value) < 1e16 or (decimals < 0 and value != <double><int64_t>value):
         return at + snprintf(at, WIDEST_VALUE, "%.7g" if decimals < 0 else "%.17g", value)

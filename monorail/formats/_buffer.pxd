@@ -1,4 +1,4 @@
-# Bytes that grow without the GIL. Their owner starts them as zeros and frees `data`.
+# A byte buffer that can grow without the GIL. Its owner zeroes the struct and frees `data`.
 
 from libc.stdint cimport int64_t
 from libc.stdlib cimport realloc
@@ -13,7 +13,10 @@ cdef struct Buffer:
 
 
 cdef inline char* extend(Buffer* buffer, size_t size) except NULL nogil:
-    """Add `size` bytes for the caller to fill. Earlier pointers into the buffer go stale."""
+    """Add `size` bytes for the caller to fill.
+
+    This invalidates earlier pointers into the buffer.
+    """
     cdef char* grown
     if buffer.size + size >= buffer.capacity:
         grown = <char*>realloc(buffer.data, 2 * (buffer.size + size) + 64)

@@ -1,4 +1,4 @@
-"""Bases of the tallies whose results are taken away bit by bit, so that they hold little."""
+"""Base classes for tallies whose output is taken after each chunk, so that they hold little."""
 
 import numpy as np
 
@@ -13,14 +13,14 @@ cdef class Emitter(Tally):
         free(self.out.data)
 
     def take(self):
-        """What has been emitted since the last call."""
+        """Return and clear the bytes that were emitted since the last call."""
         taken = PyBytes_FromStringAndSize(self.out.data, self.out.size)
         self.out.size = 0
         return taken
 
 
 cdef class PairEmitter(Emitter):
-    """Sees both whole records of a pair at once."""
+    """An emitter that is given the whole records of both mates together."""
 
     def __cinit__(self):
         self.needs_whole_records = True
@@ -31,12 +31,12 @@ cdef class PairEmitter(Emitter):
         return self.add_pair(first.record, second.record if second != NULL else NULL)
 
     cdef int add_pair(self, const Record* first, const Record* second) except -1 nogil:
-        """`second` is NULL for a read that has no mate here."""
+        """Handle one pair. `second` is NULL for a read whose mate is not in the input."""
         return 0
 
 
 cdef class Names:
-    """Texts that can be written by their number without the GIL, each with a tab after it."""
+    """A list of names that can be written by number without the GIL, each followed by a tab."""
 
     def __init__(self, names):
         cells = [f"{name}\t".encode() for name in names]
@@ -59,7 +59,7 @@ def count_lines(
     Names label_names=None,
     const int64_t[::1] labels=None,
 ):
-    """Tab-separated lines of contig, position, label if there is one, and count."""
+    """Format tab-separated lines of contig, position, optional label and count."""
     cdef Emitter lines = Emitter()
     cdef Py_ssize_t row
     with nogil:

@@ -1,4 +1,4 @@
-"""Integer matrices as text. Python's own formatting would take most of an aggregation's time."""
+"""Format integer matrices as text. Python's own formatting would dominate an aggregation's time."""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t

@@ -8,11 +8,11 @@ class ReadTooLong(Exception): ...
 
 class ReadTally:
     lengths: NDArray[np.int64]
-    """Reads of each length."""
+    """The number of reads of each length."""
     bases: NDArray[np.int64]
-    """By position, then A, C, G, T and other."""
+    """Counts by position in the read, then by base: A, C, G, T and other."""
     qualities: NDArray[np.int64]
-    """By position, then character."""
+    """Counts by position in the read, then by quality character."""
 
     def add_records(self, records: bytes | memoryview) -> None: ...
 

@@ -1,4 +1,4 @@
-"""The per-read loop on the way to an aligner: check the read, tally it, pass on name and bases."""
+"""The per-read loop before the aligner: check each read, tally it, and write it as FASTA."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from libc.string cimport memchr, memcmp, memcpy
 
 from monorail.formats._bam cimport REVERSE, SECONDARY, SUPPLEMENTARY, Record, parse
 
-# STAR's limit, which for a pair holds for both mates together with one base between them.
+# This is STAR's limit. For a pair, it applies to both mates together plus one base between them.
 MAX_READ_LENGTH = MAX_LENGTH
 
 cdef enum:
@@ -29,14 +29,14 @@ cdef struct Read:
 
 
 class BadRead(Exception):
-    """Arguments: the parser, the line, the problem and the remedy."""
+    """A read is malformed. The arguments are the parser, the line, the problem and the remedy."""
 
 
 class ReadTooLong(Exception):
-    """The argument is the name of the BAM record."""
+    """A BAM record has too many bases. The argument is its name."""
 
 
-# For each byte: 0 to 3 for ACGT, 4 for another base, 5 for no base at all.
+# The class of each byte: 0 to 3 for ACGT, 4 for another base, and 5 for a byte that is no base.
 cdef uint8_t[256] BASE_CLASS
 for _byte in range(256):
     _upper = bytes([_byte]).upper()
@@ -46,7 +46,7 @@ for _byte in range(256):
 
 @cython.final
 cdef class ReadTally:
-    """Histograms from which read QC follows."""
+    """Histograms of lengths, bases and qualities, from which the read QC is computed."""
 
     cdef int64_t[::1] length_view
     cdef int64_t[:, ::1] base_view
@@ -55,12 +55,12 @@ cdef class ReadTally:
 
     def __init__(self):
         self.length_view = self.lengths = np.zeros(MAX_LENGTH + 1, np.int64)
-        # Counting by position also keeps neighbouring bases from waiting on one counter.
+        # Counting by position is also faster, because neighbouring bases never share a counter.
         self.base_view = self.bases = np.zeros((MAX_LENGTH, 8), np.int64)
         self.quality_view = self.qualities = np.zeros((MAX_LENGTH, QUALITIES + 8), np.int64)
 
     def add_records(self, const uint8_t[::1] records):
-        """Tally the primary records of a chunk of BAM, as the reads that they were."""
+        """Tally the primary records in a chunk of BAM, each in its original orientation."""
         cdef const uint8_t* at = &records[0]
         cdef const uint8_t* limit = at + records.shape[0]
         cdef uint8_t bases[MAX_LENGTH]
@@ -88,7 +88,7 @@ cdef class ReadTally:
                 self.add(&read)
 
     cdef inline bint add(self, const Read* read) noexcept nogil:
-        """False if the read holds a character that is no base or no quality."""
+        """Tally one read. Returns False if it has an invalid base or quality character."""
         cdef int64_t* bases = &self.base_view[0, 0]
         cdef int64_t* qualities = &self.quality_view[0, 0]
         cdef const uint8_t* text = read.bases.text
@@ -107,15 +107,16 @@ cdef class ReadTally:
 
 @cython.final
 cdef class ReadParser:
-    """FASTQ, or FASTA, that arrives in pieces of any size."""
+    """A parser of FASTQ or FASTA that arrives in pieces of any size."""
 
     cdef bytes data
     cdef const uint8_t* at
     cdef const uint8_t* limit
     cdef readonly int64_t line  # the number of lines taken
     cdef readonly bint at_end
-    cdef uint8_t mark  # @ or >, once the first read has shown which
-    # Where the lines of a FASTA read are joined. Two, since mates can come from one file.
+    cdef uint8_t mark  # @ or >, whichever starts the first read
+    # Buffers for joining the lines of a FASTA read. There are two because both mates can come from
+    # one file.
     cdef uint8_t joined[2][MAX_LENGTH + 1]
     cdef int turn
 
@@ -132,7 +133,8 @@ cdef class ReadParser:
         self.at_end = not more
         rest = self.at[: self.limit - self.at]
         if self.at_end and rest:
-            # The last line may lack its line break, and an empty read's may be missing altogether.
+            # The last line may lack its line break. If the read is empty, its line of qualities may
+            # be missing altogether.
             more = b"" if rest.endswith(b"\n") else b"\n"
             if rest.rstrip().endswith(b"\n+"):
                 more += b"\n"
@@ -141,7 +143,7 @@ cdef class ReadParser:
         self.limit = self.at + len(self.data)
 
     def has_read(self):
-        """Whether a whole read is here. Passes over blank lines."""
+        """Tell whether a whole read is buffered, without consuming it."""
         cdef const uint8_t* start = self.at
         cdef int64_t line = self.line
         cdef Read read
@@ -162,7 +164,7 @@ cdef class ReadParser:
         return True
 
     cdef int take(self, Read* read) except -1 nogil:
-        """1 for a read, and 0 if the next one is not all here."""
+        """Consume the next read. Returns 1, or 0 if it has not arrived in full."""
         cdef const uint8_t* start
         cdef int64_t line
         cdef Line separator
@@ -204,7 +206,8 @@ cdef class ReadParser:
         while self.at < self.limit and self.at[0] != b">":
             if not self.take_line(&line):
                 return False
-            part = min(line.length, MAX_LENGTH + 1 - size)  # One too many is enough to refuse it.
+            # One extra base is enough to refuse the read.
+            part = min(line.length, MAX_LENGTH + 1 - size)
             memcpy(&self.joined[self.turn][size], line.text, part)
             size += part
         read.bases.text, read.bases.length = self.joined[self.turn], size
@@ -213,7 +216,7 @@ cdef class ReadParser:
         return self.at < self.limit or self.at_end
 
     def first_pairings(self, int most):
-        """For each of the first reads but one, whether the next is its mate. Takes nothing."""
+        """Tell for each of the first reads whether the next is its mate. None is consumed."""
         cdef const uint8_t* start = self.at
         cdef int64_t line = self.line
         cdef Read read, following
@@ -235,7 +238,7 @@ cdef str shown(const Line* line):
 
 
 cdef inline void trim_name(Line* name) noexcept nogil:
-    """Leave out the mark at the start, and everything from the first blank."""
+    """Remove the leading @ or >, and everything from the first blank on."""
     cdef Py_ssize_t length = 0, most = min(name.length - 1, <Py_ssize_t>MAX_NAME_LENGTH)
     name.text += 1
     while length < most and name.text[length] > 32:
@@ -244,7 +247,7 @@ cdef inline void trim_name(Line* name) noexcept nogil:
 
 
 cdef inline bint are_mates(const Line* first, const Line* second) noexcept nogil:
-    """Names are equal, but for an ending such as /1 against /2."""
+    """Tell whether two names are equal apart from endings such as /1 and /2."""
     cdef Py_ssize_t length = first.length
     if length != second.length:
         return False
@@ -259,7 +262,7 @@ cdef inline bint are_mates(const Line* first, const Line* second) noexcept nogil
 
 
 cdef inline char* put_fasta(char* out, const Line* name, const Line* bases) noexcept nogil:
-    # Aligners take neither an empty name nor an empty read, which trimming can leave.
+    # Trimming can leave an empty name or an empty read, and aligners accept neither.
     out[0] = b">"
     out = put_line(out + 1, name, b"_")
     return put_line(out, bases, b"N")
@@ -274,9 +277,10 @@ cdef inline char* put_line(char* out, const Line* line, char if_empty) noexcept 
 
 
 def convert(ReadParser first, ReadParser second, ReadTally tally):
-    """Take the reads, or with `second` the pairs, that have arrived. Both may be one parser.
+    """Check, tally and convert the buffered reads or, with `second`, the buffered pairs.
 
-    Returns their number, and the FASTA of the first mates and of the second.
+    For interleaved input, `first` and `second` are the same parser. Returns the number of
+    fragments, the FASTA of the first mates, and the FASTA of the second mates.
     """
     cdef bint paired = second is not None
     cdef bytearray fasta_1 = bytearray(2 * first.buffered + 8)

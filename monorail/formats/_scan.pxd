@@ -2,12 +2,12 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from monorail.formats._bam cimport FIRST_READ, PAIRED, REVERSE, SECOND_READ, Record, damaged, load32
 
-# Bases of the contig that a read covers without a gap.
+# A stretch of the contig that a read covers without a gap.
 cdef struct Block:
     int32_t start
     int32_t end
 
-# What tallies need of one mapped record.
+# The fields of one mapped record that tallies need.
 cdef struct Alignment:
     int32_t contig
     int32_t start
@@ -46,7 +46,10 @@ cdef inline uint64_t hash_name(const uint8_t* name, int length) noexcept nogil:
 
 
 cdef inline int64_t copies_of(const Record* record) except -1 nogil:
-    """How many reads a collapsed one stands for. Its name starts with that, and a colon."""
+    """Return how many reads a collapsed read stands for.
+
+    Its name starts with that number and a colon.
+    """
     cdef int64_t copies = 0
     cdef int i = 0
     while i < min(record.name_length, 9) and c'0' <= record.name[i] <= c'9':
@@ -58,6 +61,6 @@ cdef inline int64_t copies_of(const Record* record) except -1 nogil:
 
 
 cdef inline bint is_on_minus_strand(const Alignment* read) noexcept nogil:
-    """The strand of the fragment's first read, whichever of the two this is."""
+    """Tell whether the fragment's first read is on the minus strand, given either mate."""
     cdef bint is_second = read.flag & (PAIRED | FIRST_READ | SECOND_READ) == PAIRED | SECOND_READ
     return (read.flag & REVERSE != 0) != is_second

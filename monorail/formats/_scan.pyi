@@ -7,11 +7,11 @@ class Tally: ...
 
 class Scanner:
     records: int
-    """All records, mapped or not."""
+    """The number of records, mapped or not."""
     records_per_contig: NDArray[np.int64]
-    """Mapped records, whatever the filters."""
+    """The number of mapped records on each contig, before any filter."""
     alignments: int
-    """The same, with a pair counted once."""
+    """The number of mapped records before any filter, counting a pair once."""
     primary_fragments: int
     reads_are_collapsed: bool
     """If set, a record counts as many times as its name says."""

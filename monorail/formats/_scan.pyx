@@ -1,4 +1,4 @@
-"""The one pass over BAM records: puts mates together and hands them to each tally."""
+"""The single pass over BAM records, which pairs mates and hands them to each tally."""
 
 import numpy as np
 
@@ -28,18 +28,22 @@ cdef enum:
 
 
 cdef class Tally:
-    """Something that is counted during the pass. A subclass overrides one method or both."""
+    """A base class for anything counted during the pass. Override one method or both."""
 
     cdef int add_record(self, const Record* record) except -1 nogil:
-        """Called for each mapped record that passes the filters, in the order of the file."""
+        """Count one record.
+
+        It is called in file order for each mapped record that passes the filters.
+        """
         return 0
 
     cdef int add_fragment(self, const Alignment* first, const Alignment* second) except -1 nogil:
-        """Called for each pair, or with `second` NULL for each read that has no mate here."""
+        """Count one pair. `second` is NULL for a read whose mate is not in the input."""
         return 0
 
 
-# Which record this is among those of its name. Swapping the halves gives its mate's.
+# The fields that distinguish records with the same name. Swapping own and mate fields gives the
+# mate's identity.
 cdef struct Identity:
     int32_t contig
     int32_t start
@@ -47,7 +51,7 @@ cdef struct Identity:
     int32_t mate_start
     uint32_t role
 
-# A read, in one allocation with its blocks and its name or whole record, while it waits for its mate.
+# A read that waits for its mate. One allocation holds it, its blocks, and its name or whole record.
 cdef struct Read:
     Read* next
     uint64_t hash
@@ -59,9 +63,10 @@ cdef struct Read:
 
 
 cdef class Scanner:
-    """Takes records in any order. Only reads whose mate is yet to come are held.
+    """Feeds records, in any order, to the tallies.
 
-    In an aligner's stream that is one read, and in a sorted file those of one stretch.
+    Only reads whose mate has not arrived are held. In an aligner's stream that is one read, and in
+    a sorted file it is the reads of one stretch of the genome.
     """
 
     cdef list tallies
@@ -80,7 +85,11 @@ cdef class Scanner:
     cdef readonly int64_t records, alignments, primary_fragments
 
     def __init__(self, contig_lengths, tallies, wanted_flags=0, excluded_flags=SECONDARY):
-        """A record needs one of any `wanted_flags`, and none of the `excluded_flags`."""
+        """Set the filters.
+
+        A record needs at least one of the `wanted_flags`, if any are given, and none of the
+        `excluded_flags`.
+        """
         self.tallies = list(tallies)
         if len(self.tallies) > MAX_TALLIES:
             raise ValueError(f"at most {MAX_TALLIES} tallies")
@@ -103,7 +112,10 @@ cdef class Scanner:
         free(self.waiting)
 
     def renumber(self, numbers):
-        """Take the next records' contig `n` for `numbers[n]`, and them for unmapped if that is -1."""
+        """Map contig `n` of later records to `numbers[n]`.
+
+        With -1, the record counts as unmapped.
+        """
         self.renumbering, self.renumbers = np.array(numbers, np.int32), True
 
     def add(self, const uint8_t[::1] records):
@@ -152,7 +164,8 @@ cdef class Scanner:
         self.contig_records[record.contig] += copies
         if flag & FIRST_READ or not has_mate:
             self.alignments += copies
-            self.primary_fragments += copies * (flag & (SECONDARY | SUPPLEMENTARY) == 0)
+            if not flag & (SECONDARY | SUPPLEMENTARY):
+                self.primary_fragments += copies
         if flag & self.excluded_flags or (self.wanted_flags and not flag & self.wanted_flags):
             return 0
 
@@ -183,7 +196,8 @@ cdef class Scanner:
         read.hash = hash_identity(name_hash, &read.identity)
         push(&self.waiting[read.hash & (self.slots - 1)], read)
         self.waiting_count += 1
-        # Mostly empty, since each step along a chain is a cache miss, yet small enough to be cached.
+        # Keep the table sparse, because each step along a chain is a cache miss, but shrink it when
+        # possible so that it fits the cache.
         if 4 * self.waiting_count > self.slots:
             self.resize(4 * self.slots)
         elif 256 * self.waiting_count < self.slots > MIN_SLOTS:
@@ -196,7 +210,8 @@ cdef class Scanner:
         cdef const Alignment* mate = &second.alignment if second != NULL else NULL
         try:
             for i in range(self.tally_count):
-                # A tally costs a hundredth of an alignment, so none needs to know of copies.
+                # Repeating the call costs about 1% of an alignment, and spares every tally from
+                # handling copies.
                 for copy in range(first.copies):
                     (<Tally>self.borrowed[i]).add_fragment(&first.alignment, mate)
         finally:
@@ -255,7 +270,7 @@ cdef Read* new_read(const Record* record, int64_t contig_length, bint whole) exc
 
 
 cdef inline void copy_record(const Record* record, const uint8_t* to, Record* copy) noexcept nogil:
-    """The same record, whose bytes have been copied to `to`."""
+    """Make `copy` a view of the same record, whose bytes have been copied to `to`."""
     copy[0] = record[0]
     copy.first_byte = to
     copy.name = to + (record.name - record.first_byte)

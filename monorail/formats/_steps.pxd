@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, uint32_t
 
-# The same as STEP in steps.py.
+# This must match STEP in steps.py.
 cdef struct Step:
     int32_t contig
     uint32_t start

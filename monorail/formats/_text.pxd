@@ -1,4 +1,4 @@
-# Writing text without the GIL.
+# Functions that write text without the GIL.
 
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
@@ -11,16 +11,22 @@ cdef enum:
 
 
 cdef inline uint64_t eight_digits(uint64_t value) noexcept nogil:
-    """Digits 0 to 9, a byte each, the first one lowest. All halves are divided at once."""
+    """Return eight decimal digits, one in each byte, with the first digit in the lowest byte.
+
+    The value is halved into groups of four, two and one digits, and all groups are divided at once.
+    """
     cdef uint64_t fours = value // 10000 | value % 10000 << 32
-    cdef uint64_t high = fours * 10486 >> 20 & 0x0000007F0000007FULL  # each, over 100
+    cdef uint64_t high = fours * 10486 >> 20 & 0x0000007F0000007FULL  # each group divided by 100
     cdef uint64_t twos = high | (fours - 100 * high) << 16
-    high = twos * 103 >> 10 & 0x000F000F000F000FULL  # each, over 10
+    high = twos * 103 >> 10 & 0x000F000F000F000FULL  # each group divided by 10
     return high | (twos - 10 * high) << 8
 
 
 cdef inline char* put_integer(char* at, int64_t value) noexcept nogil:
-    """Needs room for the widest, since it writes past the end of a short one."""
+    """Write an integer and return the position after it.
+
+    There must be room for WIDEST_INTEGER bytes, because it writes past the end of a short number.
+    """
     cdef uint64_t rest = <uint64_t>value, digits
     cdef int zeros
     if value < 0:

@@ -1,7 +1,7 @@
-"""BAM, SAM or CRAM, told by content, as a stream of BAM records.
+"""Read BAM, SAM or CRAM as a stream of BAM records. The format is detected from the content.
 
-BAM is read directly. htslib converts the others in a child process, whose crash on a damaged file
-is then only an error message.
+BAM is read directly. htslib converts the others in a child process, so that a crash on a damaged
+file becomes an error message.
 """
 
 import io
@@ -24,18 +24,18 @@ from monorail.system.samtools import samtools_command, samtools_environment
 
 SNIFFED_SIZE = 1 << 16
 
-# The CRAM fields that coverage needs, none of which needs the reference.
+# The CRAM fields that coverage needs. They can be decoded without the reference.
 _FIELDS_OF_POSITION = 0xFF
 _CRAM_END = b"\xe0EOF"
 
 
 def alignment_format(start: bytes) -> str | None:
-    """BAM, raw BAM, CRAM or SAM, from a file's first SNIFFED_SIZE bytes."""
+    """Detect "BAM", "raw BAM", "CRAM" or "SAM" from a file's first SNIFFED_SIZE bytes."""
     if start.startswith(b"\x1f\x8b"):
         try:
             content = zlib.decompressobj(31).decompress(start, 4)
         except zlib.error:
-            return "BAM"  # Its reader will say what is wrong.
+            return "BAM"  # The BAM reader will report the damage.
         return "BAM" if bam.MAGIC.startswith(content) else alignment_format(content + b"\n")
     if start.startswith(bam.MAGIC):
         return "raw BAM"
@@ -65,7 +65,10 @@ def open_alignments(
     whole_records: bool = False,
     threads: int = 1,
 ) -> Iterator[BamReader]:
-    """`start` is what has been read from the stream already. Damage raises InputError."""
+    """Open a stream of alignments in any of the formats.
+
+    `start` holds the bytes that were already read from the stream. Damage raises InputError.
+    """
     start += stream.read(SNIFFED_SIZE - len(start))
     whole = io.BufferedReader(_Rejoined(start, stream), 1 << 20)
     kind = alignment_format(start)
@@ -107,7 +110,7 @@ def _converted(stream: IO[bytes], name: str, kind: str, options: list[str]) -> I
         try:
             with child.stdout:
                 yield child.stdout
-                if child.stdout.read(1):  # The caller wants no more, which is no fault of the file.
+                if child.stdout.read(1):  # The caller stopped early, which is not an error.
                     child.kill()
                     return
         except DamagedData as error:
@@ -134,7 +137,10 @@ def _converted(stream: IO[bytes], name: str, kind: str, options: list[str]) -> I
 
 
 def _feed(stream: IO[bytes], pipe: IO[bytes]) -> bytes:
-    """Returns the last bytes, since htslib takes a missing end for no more than a warning."""
+    """Copy the stream into the pipe, and return its last bytes.
+
+    The caller checks those, because htslib only warns of a missing end.
+    """
     ending = b""
     with suppress(BrokenPipeError), pipe:
         while data := stream.read(1 << 20):

@@ -1,4 +1,4 @@
-"""Reading an annotation, whose format is told by content and not by name."""
+"""Read a GTF or GFF3 annotation. The format is detected from the content, not the name."""
 
 import re
 from itertools import chain, islice

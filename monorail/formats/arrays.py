@@ -1,4 +1,4 @@
-"""Named arrays in one file, which `numpy.load` reads. Equal arrays give equal bytes."""
+"""Store named arrays in one file that `numpy.load` can read. Equal arrays give equal bytes."""
 
 import io
 import struct
@@ -16,7 +16,7 @@ from monorail.errors import InputError
 Array = NDArray[Any]
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of a name and of an extra field
-_MAX_EXPANSION = 1032  # of deflate
+_MAX_EXPANSION = 1032  # the highest ratio that deflate can reach
 COMPRESSION_LEVEL = 1
 DAMAGE_ERRORS = (
     OSError,
@@ -30,7 +30,7 @@ DAMAGE_ERRORS = (
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
-    # `numpy.savez_compressed` has no level to set, and its own is several times slower.
+    # `numpy.savez_compressed` cannot set the compression level, and its default is much slower.
     with zipfile.ZipFile(
         path, "w", zipfile.ZIP_DEFLATED, compresslevel=COMPRESSION_LEVEL
     ) as archive:
@@ -40,7 +40,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
 
 
 def read_arrays(path: Path, names: Iterable[str] | None = None) -> dict[str, Array]:
-    """The arrays of these names, or all of them."""
+    """Read the arrays with these names, or all arrays."""
     try:
         with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             stored = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
@@ -60,7 +60,7 @@ def packed_member(file: IO[bytes], member: zipfile.ZipInfo) -> bytes:
 
 
 def _unpacked(file: IO[bytes], member: zipfile.ZipInfo) -> bytearray:
-    """With libdeflate, which is three times as quick as `numpy.load`."""
+    """Unpack a member with libdeflate, which is three times as fast as `numpy.load`."""
     packed = packed_member(file, member)
     if member.file_size > _MAX_EXPANSION * len(packed):
         raise ValueError(f"{member.filename} has an impossible size")

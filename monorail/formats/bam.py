@@ -1,4 +1,4 @@
-"""BAM as a header and chunks of whole records, which compiled code reads in place."""
+"""Read BAM as a header and chunks of whole records, which compiled code parses in place."""
 
 import struct
 from collections.abc import Iterator
@@ -84,5 +84,5 @@ class BamReader:
 
 
 def _record_size(start: bytearray) -> int:
-    """Or the size of the field that gives it, until that is all there."""
+    """Return the size of the record, or that of its length field while the field is incomplete."""
     return 4 + int.from_bytes(start[:4], "little") if len(start) >= 4 else 4

@@ -1,4 +1,4 @@
-"""BED files of regions, in any order, and tables of one value per region."""
+"""Read BED files of regions in any order, and write tables with one value per region."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,14 +24,14 @@ _ROWS_PER_WRITE = 1 << 17
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Regions on contigs of their own, which are numbered in order of first appearance."""
+    """Regions with their own list of contigs, numbered in order of first appearance."""
 
     contig_names: tuple[str, ...]
     intervals: Intervals
     rest: Sequence[str] = ()  # each row's further columns, tab-separated, if they were asked for
 
     def on(self, contigs: Contigs) -> Intervals:
-        """With the contig numbers of a genome, and -1 where it has no such contig."""
+        """Return the intervals with a genome's contig numbers, or -1 where it lacks the contig."""
         numbers = np.array([contigs.numbers.get(name, -1) for name in self.contig_names], np.int32)
         return Intervals(numbers[self.intervals.contig], self.intervals.start, self.intervals.end)
 
@@ -42,7 +42,7 @@ def read_bed(path: Path, *, keep_rest: bool = False) -> Regions:
     separator, lines = _from_first_region(path)
     for line_number, line in lines:
         cells = line.split(separator, 3)
-        # One look tells an ordinary line from all the kinds that need care.
+        # This one quick test lets ordinary lines skip the slower clean-up.
         if not (len(cells) > 2 and cells[0] in numbers and (cells[1] + cells[2]).isdecimal()):
             if _NOT_A_REGION.match(line):
                 continue
@@ -69,7 +69,10 @@ def _bare(cell: str) -> str:
 
 
 def _from_first_region(path: Path) -> tuple[str | None, Iterator[tuple[int, str]]]:
-    """The separator (None for any blanks), and the lines past a title and column names."""
+    """Find the first region, skipping any title and column names.
+
+    Returns the separator, which is None for any whitespace, and the numbered lines from there on.
+    """
     lines, heading = read_lines(path), list[tuple[int, str]]()
     for line_number, line in lines:
         if _NOT_A_REGION.match(line):
@@ -78,7 +81,8 @@ def _from_first_region(path: Path) -> tuple[str | None, Iterator[tuple[int, str]
             separator = "\t" if line.count("\t") > 1 else found[1].strip() or None
             return separator, chain([(line_number, line)], lines)
         heading.append((line_number, line))
-        # A number in a cell of its own means a broken region, which must not pass for a heading.
+        # A cell that is a number suggests a malformed region, which must not be skipped as a
+        # heading.
         if re.search(r"[\t,;:]\W*\d|\s\d+\s+\S*\d", line) or len(heading) > _MAX_LINES_OF_HEADING:
             raise _not_a_region(path, line, line_number)
     if heading:
@@ -92,7 +96,10 @@ def _not_a_region(path: Path, line: str, number: int) -> InputError:
 
 
 class BedText:
-    """Lines of contig, start, end and value. With `decimals` None, a value has those it needs."""
+    """Formats lines of contig, start, end and value.
+
+    With `decimals` None, each value gets the digits that it needs.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""BGZF, the blocked gzip that BAM and tabix files are stored in."""
+"""Read and write BGZF, the blocked gzip that BAM and tabix files use."""
 
 import struct
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from monorail.system.parallel import ordered_map
 END_OF_FILE = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _MAGIC = END_OF_FILE[:4]
 _MAX_BLOCK = 1 << 16
-_MAX_CONTENT = 0xFF00  # Leaves room for a block that does not compress.
+_MAX_CONTENT = 0xFF00  # This leaves room for a block that does not compress.
 _BATCH_CONTENT = 1 << 20
 
 
 def inflate(stream: IO[bytes], threads: int = 1) -> Iterator[bytes]:
-    """The content, a megabyte or so at a time. Checks each block's CRC, and the end mark."""
+    """Yield the content about a megabyte at a time, checking the CRCs and the end-of-file block."""
     return ordered_map(_inflate_blocks, _batches(stream), threads)
 
 
@@ -41,7 +41,7 @@ def _batches(stream: IO[bytes]) -> Iterator[list[memoryview]]:
 
 
 def _block_size(data: bytes, offset: int) -> int:
-    """0 if the block's header is not all there yet."""
+    """Return the size of the block at `offset`, or 0 if its header is incomplete."""
     if len(data) < offset + 12:
         return 0
     if not data.startswith(_MAGIC, offset):
@@ -59,7 +59,8 @@ def _block_size(data: bytes, offset: int) -> int:
 
 
 def _inflate_blocks(blocks: list[memoryview]) -> bytes:
-    # Given no size, the library trusts the block's own, and takes a damaged 0 for an empty block.
+    # Without a size, the library trusts the block's own field, and would read a damaged 0 as an
+    # empty block.
     try:
         return b"".join([deflate.gzip_decompress(block, _MAX_BLOCK) for block in blocks])
     except (deflate.DeflateError, ValueError):
@@ -67,7 +68,7 @@ def _inflate_blocks(blocks: list[memoryview]) -> bytes:
 
 
 def compress(content: bytes | memoryview, level: int = 1) -> bytes:
-    """Whole blocks. A file is any number of these, then END_OF_FILE."""
+    """Compress the content into whole blocks. A file is any number of these, then END_OF_FILE."""
     view = memoryview(content)
     parts: list[bytes] = []
     for offset in range(0, len(view), _MAX_CONTENT):

@@ -1,4 +1,4 @@
-"""Tab-separated text from columns of integers and of repeated words, without a loop in Python."""
+"""Format columns of integers and repeated words as tab-separated text, without a Python loop."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from monorail.formats._integer_text import format_coded_rows
 
 @dataclass(frozen=True)
 class Coded:
-    """A column of text with few distinct values: each row's position in `words`."""
+    """A text column with few distinct values, stored as each row's index into `words`."""
 
     codes: NDArray[np.integer[Any]]
     words: Sequence[str]

@@ -1,4 +1,4 @@
-"""Opening users' files whatever their compression, which is told by content and not by name."""
+"""Open users' files, detecting any compression from the content and not from the name."""
 
 import io
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2
 
 
 def open_input(path: Path) -> io.BufferedReader:
-    """Open a file that a user named, as it is stored."""
+    """Open a file without decompressing it. Raises InputError if it cannot be read."""
     try:
         return path.open("rb")
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Genome FASTA: users' files are copied into one regular file, which is then read by position."""
+"""Copy users' genome FASTA files into one regular file, and read that by position."""
 
 import hashlib
 import re
@@ -22,7 +22,7 @@ _BLOCK = 1 << 20
 _NUCLEOTIDES = "ACGTNRYKMSWBDHVUX"
 _BLANKS = " \t\n"
 _NOT_SEQUENCE = re.compile(f"[^{_NUCLEOTIDES}{_NUCLEOTIDES.lower()}{_BLANKS}]")
-# What is not a nucleotide becomes a zero byte.
+# A translation table that turns every byte that is not a nucleotide into a zero byte.
 _AS_DNA = bytes(
     dict(zip(_NUCLEOTIDES.encode(), b"ACGTNRYKMSWBDHVTN", strict=True)).get(byte, 0)
     for byte in bytes(range(256)).upper()
@@ -91,7 +91,7 @@ def _write_wrapped(file: BinaryIO, bases: bytes, column: int) -> None:
 
 
 def _read_stretches(path: Path) -> Iterator[tuple[_Header, bytes]]:
-    """Bases with their header, a block at a time, as a whole chromosome may be on one line."""
+    """Yield each header with its bases in blocks, since one line may hold a whole chromosome."""
     header, line = None, 1
     with open_text(path) as text:
         while block := text.read(_BLOCK):
@@ -149,14 +149,14 @@ def _parse_bases(text: str, path: Path, line: int) -> bytes:
 
 
 def count_known_bases(path: Path) -> int:
-    """How many bases are A, C, G or T."""
+    """Count the bases that are A, C, G or T."""
     return sum(
         len(bases) - len(bases.translate(None, b"ACGT")) for _, bases in _read_stretches(path)
     )
 
 
 class MappedGenome:
-    """Bases by position, from a file that `copy_genome` wrote. Only the pages used are read."""
+    """Reads bases by position from a file that `copy_genome` wrote, through a memory map."""
 
     def __init__(self, path: Path, contigs: Contigs) -> None:
         self._lengths = np.array(contigs.lengths, np.int64)

@@ -1,4 +1,4 @@
-"""What GTF and GFF3 share: lines of nine columns, and the genes that are read from them."""
+"""The code that GTF and GFF3 share: lines of nine columns, and the gene models they describe."""
 
 import csv
 from array import array
@@ -65,7 +65,7 @@ class Spans:
 
 @dataclass
 class GeneModels:
-    """What one file says. The owner of a span is a position in `transcripts`."""
+    """The genes and transcripts of one file. The owner of a span is an index into `transcripts`."""
 
     exons: Spans
     coding: Spans
@@ -81,14 +81,14 @@ def first_value(attributes: Mapping[str, str], *keys: str) -> str:
 
 
 def read_features(path: Path) -> Iterator[Feature]:
-    """Each feature, with its type in lower case."""
+    """Yield each feature, with its type in lower case."""
     has_reached_sequences = False
     for number, line in read_lines(path):
         columns = line.split("\t", 8)
         if len(columns) < 9 or line[0] in '#" \t' or columns[8][:1] in '" ':
             if number == 1 and line.startswith(">"):
                 raise InputError.at(path, "is FASTA, not an annotation", "Give a GTF or GFF3 file")
-            # GFF3 may end in sequences. Features follow them where two files were joined.
+            # GFF3 may end with sequences. More features follow if two files were concatenated.
             has_reached_sequences |= line.startswith(">")
             if has_reached_sequences and len(columns) < 9:
                 continue
@@ -99,7 +99,10 @@ def read_features(path: Path) -> Iterator[Feature]:
 
 
 def _split_untidy(line: str, path: Path, number: int) -> list[str]:
-    """The columns of a line that was typed or has been through a spreadsheet; none if no data."""
+    """Split a line that was typed by hand or saved by a spreadsheet.
+
+    Returns [] if it has no data.
+    """
     bare = line.lstrip(' \t,;"\ufeff')
     if not bare or bare.startswith(("#", "track ", "browser ")):
         return []

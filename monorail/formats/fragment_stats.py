@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-# Megadepth also sums up the fragments that kallisto would accept. It does not run kallisto.
+# Megadepth also summarizes the fragments that kallisto would accept, without running kallisto.
 _KALLISTO_LENGTH_LIMIT = 1000
 
 

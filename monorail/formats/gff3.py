@@ -1,4 +1,4 @@
-"""GFF3, in which an exon finds its gene through a chain of parents, given in any order."""
+"""Read GFF3, in which an exon reaches its gene through a chain of parents in any order."""
 
 import logging
 import re
@@ -29,7 +29,7 @@ _Key = tuple[str, str]  # contig and ID
 
 
 class _Node(NamedTuple):
-    """A feature that may be a parent, with what it says of itself as gene and as transcript."""
+    """A feature that may be a parent, with the attributes it would have as gene or transcript."""
 
     line: int
     source: str
@@ -61,7 +61,10 @@ def read_gff3(path: Path, features: Iterable[Feature]) -> GeneModels:
 
 
 def _parse_attributes(text: str) -> dict[str, str]:
-    """Values by lower-case key, still escaped, since only a bare comma separates two parents."""
+    """Return the values by lower-case key.
+
+    They stay escaped, because only an unescaped comma separates two parents.
+    """
     pairs = [pair.partition("=") for pair in text.split(";")]
     return {key.strip().lower(): value.strip(' \t"') for key, _, value in pairs}
 
@@ -93,7 +96,7 @@ class _Reader:
         self.with_exons: set[int] = set()
         self._path = path
         self._nodes: dict[_Key, _Node] = {}
-        # Until a parent's own line is seen, its first child speaks for it.
+        # Until a parent's own line is seen, the attributes of its first child are used for it.
         self._undeclared: dict[_Key, _Node] = {}
         self._owners: dict[_Key, int] = {}
         self._genes: dict[_Key, Gene] = {}
@@ -107,8 +110,8 @@ class _Reader:
             self._undeclared.pop(key, None)
 
     def owners(self, line: int, columns: list[str]) -> list[int]:
-        """The numbers of the transcripts that an exon or a coding part belongs to."""
-        # Parsing attributes is the slow step. Lines with the last line's parents can skip it.
+        """Return the numbers of the transcripts that an exon or a coding part belongs to."""
+        # Parsing attributes is slow, so it is skipped if the parents are those of the last line.
         parents = match[1] if (match := _PARENTS.search(columns[8])) else ""
         if parents and (columns[0], parents) == self._last_place:
             return self._last_owners
@@ -151,7 +154,7 @@ class _Reader:
         return self.models
 
     def _gene_of(self, key: _Key) -> Gene:
-        """The nearest ancestor that is a gene, or else the farthest."""
+        """Return the nearest ancestor that is a gene or, if none is, the most distant ancestor."""
         contig, name = key
         for _ in range(MAX_PARENT_DEPTH):
             node = self._nodes[contig, name]

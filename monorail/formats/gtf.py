@@ -1,4 +1,4 @@
-"""GTF, in which every line names its gene and its transcript."""
+"""Read GTF, in which every line names its gene and its transcript."""
 
 import logging
 import re
@@ -28,12 +28,12 @@ _LEADING_IDS = re.compile(
     r'gene_id "[^"]++"; (?:gene_version "\d++"; )?transcript_id "[^"]++";'
     r'|transcript_id "[^"]++"; gene_id "[^"]++";'
 )
-# Even between quotes, the Python recount3 client ends a line at #, and rtracklayer decodes %.
+# Even inside quotes, the Python recount3 client ends a line at #, and rtracklayer decodes %.
 _UNSAFE = re.compile(r'["#%\\\x00-\x1f\x7f]')
 
 
 def parse_attributes(text: str) -> dict[str, str]:
-    """Values by lower-case key. Of a repeated key, the first counts."""
+    """Return the values by lower-case key. If a key is repeated, its first value is used."""
     if _TIDY.fullmatch(text):
         words = text.replace('"', "").replace(";", "").split()[::-1]
         return dict(zip(words[1::2], words[::2], strict=True))
@@ -42,7 +42,7 @@ def parse_attributes(text: str) -> dict[str, str]:
 
 
 def safe_value(value: str) -> str:
-    """With _ for each character that some reader of GTF would not give back as it was."""
+    """Replace with _ each character that some GTF reader would not read back unchanged."""
     return _UNSAFE.sub("_", value)
 
 
@@ -53,7 +53,7 @@ def format_attributes(attributes: Mapping[str, str]) -> str:
 def read_gtf(path: Path, features: Iterable[Feature]) -> GeneModels:
     reader = _Reader(path)
     models = reader.models
-    # Parsing attributes is the slow step. Lines that begin as the last one did can skip it.
+    # Parsing attributes is slow, so it is skipped if a line starts with the last line's ids.
     contig, leading_ids, number = "", "", -1
     for line, columns in features:
         kind = columns[2]
@@ -89,7 +89,7 @@ class _Reader:
             self._gene(gene_id, columns, attributes)
 
     def transcript_number(self, line: int, columns: list[str]) -> int:
-        """-1 for a line that names no gene and can be done without."""
+        """Return the line's transcript number, or -1 if it has no gene and can be skipped."""
         attributes = parse_attributes(columns[8])
         if '"' in (attributes.get("gene_id", "")[:1], attributes.get("transcript_id", "")[:1]):
             remedy = "Close it, or copy the file again if it was cut short"

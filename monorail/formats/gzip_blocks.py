@@ -1,7 +1,7 @@
-"""Gzip files made block by block on several threads.
+"""Write gzip files block by block on several threads.
 
-Each block is a gzip member of its own, as in bgzip, with no name and no time. So the bytes depend
-on the blocks alone, and not on the day or the number of threads.
+Each block is a separate gzip member, as in bgzip, with no name and no time. The bytes therefore
+depend only on the blocks, and not on the date or the number of threads.
 """
 
 from collections.abc import Callable, Iterable

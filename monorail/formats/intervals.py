@@ -1,4 +1,4 @@
-"""Contigs, and stretches of them, as columns. Coordinates are 0-based and half-open."""
+"""Contigs and intervals, stored as columns. Coordinates are 0-based and half-open."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Contigs:
-    """Names and lengths, in order. Elsewhere a contig is its position here."""
+    """The names and lengths of contigs. Other code refers to a contig by its index here."""
 
     names: tuple[str, ...]
     lengths: tuple[int, ...]
@@ -40,5 +40,5 @@ class Intervals:
 
 
 def genome_keys(contig: NDArray[np.int32], position: NDArray[np.int64]) -> NDArray[np.int64]:
-    """One integer per place, which sorts as (contig, position) does."""
+    """Combine contigs and positions into integers that sort as (contig, position) does."""
     return (contig.astype(np.int64) << 32) | position

@@ -1,4 +1,4 @@
-"""Opening a file by its path, by its HTTP address, or as `-` for standard input."""
+"""Open a file by its path, by its HTTP URL, or as `-` for standard input."""
 
 import io
 import os
@@ -8,13 +8,13 @@ from pathlib import Path
 from monorail.errors import InputError
 from monorail.formats.compression import open_input
 from monorail.formats.text import read_lines
-from monorail.system.urls import is_address, split_address
+from monorail.system.urls import is_url, split_url
 
 
 def shown(location: str) -> str:
-    """For messages. An address can hold secrets, before its host and in its query."""
-    if address := split_address(location):
-        return address.public
+    """Return a location for messages, without a URL's login and query, which may be secret."""
+    if url := split_url(location):
+        return url.public
     return "standard input" if location == "-" else location
 
 
@@ -25,7 +25,7 @@ def file_name(location: str) -> str:
 def open_location(location: str) -> io.BufferedReader:
     if location == "-":
         return open(sys.stdin.fileno(), "rb", closefd=False)
-    if is_address(location):
+    if is_url(location):
         from monorail.system.http_file import HttpFile
 
         return io.BufferedReader(HttpFile(location, shown(location)), 1 << 16)
@@ -33,16 +33,17 @@ def open_location(location: str) -> io.BufferedReader:
 
 
 def read_locations(path: Path) -> list[str]:
-    """A list with one path or address to a line.
+    """Read a file that lists one path or URL on each line.
 
-    A relative path starts at the working folder, as in Megadepth, or failing that at the list.
+    A relative path is resolved against the working folder, as in Megadepth. If nothing is there, it
+    is resolved against the list's folder.
     """
     locations = []
     for _, line in read_lines(path):
         entry = line.strip().strip('"')
         if entry and not entry.startswith("#"):
-            is_beside = not is_address(entry) and not os.path.lexists(entry)
+            is_beside = not is_url(entry) and not os.path.lexists(entry)
             locations.append(str(path.parent / entry) if is_beside else entry)
     if not locations:
-        raise InputError.at(path, "lists no files", "Give one path or address to a line")
+        raise InputError.at(path, "lists no files", "Give one path or URL to a line")
     return locations

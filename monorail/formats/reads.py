@@ -1,6 +1,6 @@
-"""Reading one lane of reads, single or paired, into the plain FASTA that aligners are fed.
+"""Read one lane of single or paired reads, and convert it to the FASTA that aligners are fed.
 
-Aligners get no qualities: STAR ignores them, and half the bytes then need no copying.
+Qualities are left out because STAR ignores them, which halves the bytes to copy.
 """
 
 import logging
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 _CHUNK_SIZE = 1 << 20
 _READS_SAMPLED = 400
-_UTF8_MARK = b"\xef\xbb\xbf"
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 class ReadBatch(NamedTuple):
@@ -35,12 +35,15 @@ class ReadBatch(NamedTuple):
 
     @property
     def both_mates(self) -> tuple[bytearray, bytearray]:
-        """The second is empty for single reads."""
+        """The FASTA of the first and second mates. The second is empty for single reads."""
         return self.fasta[0], self.fasta[1] if len(self.fasta) == 2 else bytearray()
 
 
 def read_lane(paths: Sequence[Path], tally: ReadTally, mates: int = 0) -> Iterator[ReadBatch]:
-    """Check and tally the reads of one file or two. One file with two `mates` is interleaved."""
+    """Check and tally the reads of one file or two, and yield them in batches.
+
+    With one file and `mates=2`, the file is read as interleaved pairs.
+    """
     mates = mates or len(paths)
     own_tally = ReadTally()
     with _opened(paths) as files:
@@ -62,14 +65,14 @@ def read_lane(paths: Sequence[Path], tally: ReadTally, mates: int = 0) -> Iterat
 
 
 def is_interleaved(path: Path) -> bool:
-    """Whether each read is followed by its mate, to judge by the names of the first few hundred."""
+    """Tell from the first few hundred names whether each read is followed by its mate."""
     with _opened([path]) as (file,):
         file.fill()
         pairings = file.parser.first_pairings(_READS_SAMPLED)
-    # Numbered names match by chance, as SRR7.1 and SRR7.2 do, but only at the very start.
+    # Numbered names such as SRR7.1 and SRR7.2 look like mates, but only at the very start.
     if len(pairings) < 5:
         return bool(pairings) and all(pairings[::2]) and not any(pairings[1::2])
-    # If every name is the same, they say nothing. Stray single reads are refused when reached.
+    # If all names are equal, they are no evidence. Unpaired reads among pairs are refused later.
     return len(pairings) / 8 < sum(pairings[2:]) and not all(pairings)
 
 
@@ -77,11 +80,11 @@ class _ReadsFile:
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self.path, self.parser = path, ReadParser()
         self._stream = stack.enter_context(open_decompressed(path))
-        if self._stream.peek(3).startswith(_UTF8_MARK):
+        if self._stream.peek(3).startswith(_BYTE_ORDER_MARK):
             self._stream.read(3)
 
     def fill(self) -> bool:
-        """Read on until a whole read is at hand. False at the end of the file."""
+        """Read until a whole read is buffered. Returns False at the end of the file."""
         parser = self.parser
         while not parser.at_end and (parser.buffered < _CHUNK_SIZE or not parser.has_read()):
             self.read_more()
@@ -111,7 +114,7 @@ def _opened(paths: Sequence[Path]) -> Iterator[list[_ReadsFile]]:
 
 
 def _fill(files: Sequence[_ReadsFile]) -> bool:
-    """False when the files have ended together."""
+    """Buffer a read from each file. Returns False if all have ended, and raises if only one has."""
     ready = [file.fill() for file in files]
     if any(ready) and not all(ready):
         ended, other = files[ready.index(False)], files[ready.index(True)]
@@ -127,8 +130,8 @@ def _fill(files: Sequence[_ReadsFile]) -> bool:
 def _add_lane(total: ReadTally, lane: ReadTally, path: Path) -> None:
     qualities = lane.qualities
     used = np.flatnonzero(qualities.any(axis=0))
-    # As Phred+33 these would be scores of 26 at worst and of 51 to 73 at best, which no short-read
-    # machine gives. The lower bound allows for Solexa's negative scores.
+    # Read as Phred+33, the lowest score would be at least 26 and the highest from 51 to 73, which
+    # no short-read sequencer produces. The lower bound allows for Solexa's negative scores.
     if len(used) and used[0] >= ord(";") and ord("T") <= used[-1] <= ord("j"):
         logger.info("%s: qualities are read as Phred+64", path)
         qualities[:, ord("@")] += qualities[:, : ord("@")].sum(axis=1)

@@ -1,4 +1,4 @@
-"""The text formats of the recount3 tree: sums, junctions and metadata tables.
+"""Write the text formats of the recount3 tree: sums, junctions and metadata tables.
 
 The writers take their rows in blocks, so that no matrix has to fit in memory.
 """
@@ -40,7 +40,7 @@ JUNCTION_COLUMNS = (
     "right_annotated",
 )
 
-# Tabs, and whatever some reader takes for the end of a line or of a file.
+# Tabs, and every character that some reader treats as the end of a line or file.
 _BREAKS = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]+")
 
 
@@ -55,7 +55,7 @@ def write_sums(
     runs: Sequence[str],
     threads: int = 1,
 ) -> None:
-    """A gene, exon or region matrix, from consecutive blocks of its rows."""
+    """Write a gene, exon or region matrix from consecutive blocks of its rows."""
 
     def named_blocks() -> Iterator[tuple[Sums, bytes]]:
         first = 0
@@ -86,7 +86,7 @@ def _format_sums(block: Sums, names: bytes) -> bytes:
 def write_junction_counts(
     path: Path, blocks: Iterable[Matrix], *, shape: tuple[int, int], entries: int, threads: int = 1
 ) -> None:
-    """The MM file, from blocks of (junction, run, reads). Junctions and runs count from 1."""
+    """Write the MM file from blocks of (junction, run, reads). Junctions and runs count from 1."""
     header = (
         f"%%MatrixMarket matrix coordinate integer general\n{shape[0]}\t{shape[1]}\t{entries}\n"
     )
@@ -96,7 +96,7 @@ def write_junction_counts(
 def write_junction_ranges(
     path: Path, blocks: Iterable[Mapping[str, Matrix | Coded]], *, threads: int = 1
 ) -> None:
-    """The RR file, from blocks that have each of JUNCTION_COLUMNS."""
+    """Write the RR file from blocks that have each of JUNCTION_COLUMNS."""
 
     def as_text(block: Mapping[str, Matrix | Coded]) -> bytes:
         return format_columns([block[name] for name in JUNCTION_COLUMNS])
@@ -109,7 +109,7 @@ def write_junction_ids(path: Path, rail_ids: Iterable[int]) -> None:
 
 
 def write_table(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
-    """A metadata table. Its columns are the keys of the first row."""
+    """Write a metadata table. Its columns are the keys of the first row."""
     lines: list[bytes] = []
     for row in rows:
         if not lines:
@@ -120,7 +120,7 @@ def write_table(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
 
 
 def joined_tables(paths: Iterable[Path]) -> bytes:
-    """The text of one table with the rows of all these, which have the same columns."""
+    """Concatenate tables that have the same columns, keeping only the first header."""
     parts: list[bytes] = []
     for path in paths:
         try:
@@ -138,9 +138,10 @@ def one_line(text: str) -> str:
 
 
 def join_attributes(samples: Sequence[Mapping[str, str]]) -> list[str]:
-    """A cell `name;;value|name;;value` per sample. There are no escapes, so signs are replaced.
+    """Pack each sample's attributes into one cell, as `name;;value|name;;value`.
 
-    Every cell has every name, in one order, since the R client matches attributes by position.
+    The format has no escapes, so separators inside the text are replaced. Every cell lists every
+    name in the same order, because the R client matches attributes by position.
     """
 
     def plain(text: str) -> str:
@@ -155,7 +156,7 @@ def join_attributes(samples: Sequence[Mapping[str, str]]) -> list[str]:
 
 
 def split_attributes(cell: str) -> dict[str, str] | None:
-    """The names and values in one cell, or None for text in another form."""
+    """Unpack a cell that `join_attributes` made. Returns None for text in another form."""
     pairs = [entry.partition(";;") for entry in cell.split("|")]
     if not all(separator for _, separator, _ in pairs):
         return None

@@ -1,7 +1,7 @@
-"""Reading the text formats of a recount3 tree, whether it is ours or the original's.
+"""Read the text formats of a recount3 tree, whether Monorail or the original wrote it.
 
-Matrices come in blocks of rows, so that none has to fit in memory. A file that breaks its format
-raises InputError. Compression is told by content, so unpacked files are read too.
+Matrices are read in blocks of rows, so that none has to fit in memory. A malformed file raises
+InputError. Compression is detected from the content, so unpacked files can be read too.
 """
 
 import io
@@ -28,7 +28,7 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 class _Lines:
-    """A file's lines that are not blank, and the number of the first of those last given."""
+    """Reads the non-blank lines of a file, and tracks line numbers for error messages."""
 
     def __init__(self, path: Path, stream: io.BufferedReader) -> None:
         self.path, self._stream = path, stream
@@ -45,7 +45,7 @@ class _Lines:
         return self.decode(line).rstrip("\r\n")
 
     def texts(self) -> Iterator[bytes]:
-        """Blocks of whole lines."""
+        """Yield blocks of whole lines."""
         while text := self._stream.read(BLOCK_BYTES) + self._stream.readline():
             self._block = text
             self._first, self._taken = self._taken + 1, self._taken + text.count(b"\n")
@@ -62,12 +62,12 @@ class _Lines:
             raise InputError.at(self.path, "is not UTF-8 text", _REMEDY) from None
 
     def error(self, problem: str, row: int = 0) -> InputError:
-        """`row` counts from 0 in the last block."""
+        """Make an error for a row of the latest block, counting from 0."""
         places = [at for at, line in enumerate(self._block.splitlines()) if line] or [0]
         return InputError.at(self.path, problem, _REMEDY, line=self._first + places[row])
 
     def numbers(self, rows: Sequence[bytes], width: int, *, fractions: bool = False) -> Sums:
-        """Rows of `width` numbers between blanks: int64, or float64 if some are not whole."""
+        """Parse rows of `width` numbers as int64, or as float64 if they have allowed fractions."""
         is_float = fractions and b"".join(rows).translate(None, b"0123456789-\t")
         kind = np.float64 if is_float else np.int64
         if (values := _parse_numbers(rows, width, kind)) is not None:
@@ -81,7 +81,11 @@ def _filled_lines(text: bytes) -> list[bytes]:
 
 
 def _parse_entries(text: bytes) -> Matrix | None:
-    """Several times faster than NumPy on short lines, but only for one tab between numbers."""
+    """Parse tab-separated MM entries, or return None.
+
+    Arrow is several times faster than NumPy on short lines, but accepts only one tab between
+    numbers.
+    """
     names = ["junction", "run", "reads"]
     try:
         table = csv.read_csv(
@@ -112,7 +116,7 @@ def _open_lines(path: Path) -> Iterator[_Lines]:
 
 
 class SumsReader:
-    """A matrix of sums or of read counts, whose header has been read."""
+    """Reads a matrix of sums or read counts. The header is read on construction."""
 
     def __init__(self, lines: _Lines) -> None:
         self._lines = lines
@@ -124,7 +128,10 @@ class SumsReader:
             raise lines.error("expected a header with a tab before each run")
 
     def blocks(self) -> Iterator[tuple[list[str], Sums]]:
-        """Row names and their values, rows by runs. Can be read once."""
+        """Yield blocks of row names and values, with a column for each run.
+
+        It can be called once.
+        """
         for block in self._lines.blocks():
             names, _, cells = zip(*(line.partition(b"\t") for line in block), strict=True)
             values = self._lines.numbers(cells, len(self.runs), fractions=True)
@@ -138,7 +145,7 @@ def open_sums(path: Path) -> Iterator[SumsReader]:
 
 
 class JunctionCountsReader:
-    """An MM file, whose header has been read."""
+    """Reads an MM file. The header is read on construction."""
 
     def __init__(self, lines: _Lines) -> None:
         self._lines = lines
@@ -154,7 +161,7 @@ class JunctionCountsReader:
         self.entries: int = entries
 
     def blocks(self) -> Iterator[Matrix]:
-        """Rows of (junction, run, reads), in the file's order. Junctions and runs count from 1."""
+        """Yield blocks of (junction, run, reads) in file order. Junctions and runs count from 1."""
         found = 0
         for text in self._lines.texts():
             if (values := _parse_entries(text)) is None:
@@ -180,7 +187,7 @@ def open_junction_counts(path: Path) -> Iterator[JunctionCountsReader]:
 
 
 def read_junction_ranges(path: Path) -> Iterator[dict[str, NDArray[Any]]]:
-    """Blocks of the RR file, with each of JUNCTION_COLUMNS. Coordinates are 1-based.
+    """Yield blocks of the RR file, each with all JUNCTION_COLUMNS. Coordinates are 1-based.
 
     start, end, length and annotated are int64, and the others hold `str` objects.
     """
@@ -202,13 +209,13 @@ def read_junction_ranges(path: Path) -> Iterator[dict[str, NDArray[Any]]]:
 
 
 def _shared_texts(cells: Sequence[bytes], lines: _Lines) -> NDArray[np.object_]:
-    """Equal cells become one object, since these columns have few distinct values."""
+    """Decode cells, sharing one object among equal ones to save memory."""
     texts = {cell: lines.decode(cell) for cell in set(cells)}
     return np.array([texts[cell] for cell in cells], object)
 
 
 def read_junction_ids(path: Path) -> list[int]:
-    """The rail id of each column of the MM file."""
+    """Read the rail id of each column of the MM file."""
     with _open_lines(path) as lines:
         if lines.next_line() != "rail_id":
             raise lines.error("expected the header rail_id")
@@ -217,7 +224,7 @@ def read_junction_ids(path: Path) -> list[int]:
 
 @dataclass(frozen=True)
 class MetadataTable:
-    """Every cell is text, exactly as it was written."""
+    """A metadata table in which every cell is text, exactly as it was written."""
 
     columns: list[str]
     rows: list[list[str]]
@@ -231,7 +238,7 @@ class MetadataTable:
 
 
 def read_metadata(path: Path) -> MetadataTable:
-    """A table with a row per run, which has at least rail_id, external_id and study."""
+    """Read a table with a row per run. It must have rail_id, external_id and study."""
     lines = ((number, line.split("\t")) for number, line in read_lines(path) if line)
     number, columns = next(lines, (1, []))
     if not {"rail_id", "external_id", "study"} <= set(columns):

@@ -1,7 +1,7 @@
-"""A signal along the genome, as stretches of constant value: what a bedGraph line holds.
+"""A signal along the genome as steps: stretches of constant value, like bedGraph lines.
 
-A track travels as a series of arrays of steps, sorted by contig number and start and not
-overlapping, so that no stage holds a whole genome's worth.
+A track is passed as a series of arrays of steps, so that no stage holds a whole genome. The steps
+are sorted by contig number and start, and do not overlap.
 """
 
 from collections.abc import Iterator
@@ -24,11 +24,11 @@ class Track(Protocol):
     def contigs_with_data(self) -> NDArray[np.integer]: ...
 
     def steps(self, near: Intervals | None = None) -> Iterator[Steps]:
-        """No array is empty. Steps that touch none of the regions in `near` may be left out."""
+        """Yield non-empty arrays of steps. Steps outside the regions in `near` may be left out."""
 
 
 def values_in(track: Track, contig: int, start: int, end: int) -> NDArray[np.float64]:
-    """One value per base, and 0 where there are no data."""
+    """Return one value for each base of the region, with 0 where there are no data."""
     values = np.zeros(end - start)
     region = Intervals(np.array([contig], np.int32), np.array([start]), np.array([end]))
     for steps in track.steps(region):

@@ -1,6 +1,6 @@
-"""Tables as people save them: any separator, a title above the header, empty rows, stray spaces.
+"""Read tables as people save them, with any separator, titles, empty rows and stray spaces.
 
-Cells are always text. What the columns mean is the caller's business.
+Cells are always text. The caller decides what the columns mean.
 """
 
 import csv
@@ -24,13 +24,13 @@ _SEPARATORS = "\t,;|"
 _XLSX_MAGIC, _XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(r"'*(?![-+]?[\d.,]*(?:[eE][-+]?\d+)?%?$)[-+=@]")
 
-Rows = Iterator[tuple[int, list[str]]]  # each with its line
+Rows = Iterator[tuple[int, list[str]]]  # the cells of each row, after its line number
 
 logger = logging.getLogger(__name__)
 
 
 class Problems:
-    """Gathers what is wrong with the input, so that one attempt shows all of it."""
+    """Collects the errors in the input, so that the user sees all of them at once."""
 
     def __init__(self) -> None:
         self._shown: dict[Path | None, list[tuple[int, str]]] = {}
@@ -64,7 +64,7 @@ class Problems:
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table, known by its first line."""
+    """A kind of table, which is recognized by its first line."""
 
     starts_with: Callable[[list[str]], bool]
     has_header: bool = True
@@ -76,16 +76,19 @@ class Table:
     first_line: int
     columns: list[str]  # "" where a column has no name, and empty without a header
     rows: Rows  # under a header, exactly one cell per column
-    above: list[tuple[int, str]]  # the lines that were passed over
+    above: list[tuple[int, str]]  # the skipped lines above the table
 
 
 def column_key(name: str) -> str:
-    """What "FASTQ 1", "fastq_1" and "Fastq-1" have in common."""
+    """Normalize a column name, so that "FASTQ 1", "fastq_1" and "Fastq-1" are equal."""
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
 def as_text(cell: str) -> str:
-    """Put a spreadsheet's mark for text before what it would run. `open_table` takes it off."""
+    """Prefix an apostrophe if a spreadsheet would run the cell as a formula.
+
+    `open_table` removes it again.
+    """
     return "'" + cell if _FORMULA.match(cell) else cell
 
 
@@ -94,9 +97,10 @@ def _unmarked(cell: str) -> str:
 
 
 def open_table(path: Path, layouts: Sequence[Layout], problems: Problems) -> Table | None:
-    """The table in the first of the layouts that fits, or None if none does.
+    """Open the table in the first layout that fits, or return None if none does.
 
-    A malformed row goes to `problems` and is left out. A file that cannot be read on raises.
+    A malformed row is added to `problems` and skipped. Raises InputError if the rest of the file
+    cannot be read.
     """
     if path.is_file():  # A pipe can be read only once.
         with open_input(path) as file:
@@ -185,7 +189,7 @@ def _records(path: Path, lines: Iterator[tuple[int, str]], separator: str, first
 def _quoted_record(
     path: Path, line: int, text: str, following: Iterator[tuple[int, str]], separator: str
 ) -> list[str]:
-    """Takes as many of the following lines as a quoted cell spans."""
+    """Parse a row with quotes, consuming as many of the following lines as its cells span."""
     remedy = 'Look for a quotation mark (") that is not closed'
 
     def texts() -> Iterator[str]:
@@ -226,7 +230,7 @@ def _rows(
                 cells = cells[:width] + [""] * (width - len(cells))
             if "'" in text:
                 cells = list(map(_unmarked, cells))
-            if cells != columns:  # Tables joined end to end repeat their header.
+            if cells != columns:  # Concatenated tables repeat their header.
                 yield line, cells
 
 

@@ -1,4 +1,4 @@
-"""The one place where text that people saved is decoded."""
+"""Decode text files from users, whatever their encoding. All such decoding happens here."""
 
 import codecs
 import io
@@ -21,12 +21,12 @@ logger = logging.getLogger(__name__)
 
 
 def detect_encoding(start: bytes) -> str:
-    """The codec for a file that begins with these bytes."""
+    """Return the name of the codec for a file that begins with these bytes."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    # Without a byte-order mark, UTF-16 is detected by the zero byte in each ASCII character.
     if len(start) >= 4 and start[0] and start[2] and not start[1] and not start[3]:
         return "utf-16-le"
     if len(start) >= 4 and start[1] and start[3] and not start[0] and not start[2]:
@@ -49,10 +49,10 @@ def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each line with its number from 1, and without its line break.
+    """Yield each line's number, counting from 1, and its text without the line break.
 
-    What is not UTF-8 is taken for Windows-1252. No file says which code page it is in, so a
-    warning shows the guess.
+    Bytes that are not UTF-8 are read as Windows-1252. That is a guess, since a file does not state
+    its code page, so a warning shows the result.
     """
     with open_text(path) as text:
         number, unfinished, has_warned = 0, "", False

@@ -36,11 +36,11 @@ def write_variants(
 
 
 def read_variant_table(path: Path, kinds: str = "XID") -> Iterator["pd.DataFrame"]:
-    """The rows of these kinds, in order and a part at a time. There is always one part."""
+    """Yield the rows of these kinds in order, as one or more data frames."""
     import pandas as pd
 
     try:
-        # A file that was cut between two blocks is still sound gzip.
+        # A file that was truncated between two blocks is still valid gzip, so check its end.
         with path.open("rb") as file:
             file.seek(-len(bgzf.END_OF_FILE), 2)
             if file.read() != bgzf.END_OF_FILE:

@@ -1,4 +1,4 @@
-"""Excel workbooks as rows of text, so that an id such as 001 stays what the user sees."""
+"""Read Excel workbooks as rows of text, so that an id such as 001 stays as the user sees it."""
 
 import datetime
 import re
@@ -20,7 +20,7 @@ _FIXED_POINT = re.compile(r'(?:"([^"]*)")?(0+)(?:\.(0+))?(%?)')  # 000, 0.00, 0%
 
 
 def worksheets(path: Path) -> dict[str, Iterator[tuple[int, list[str]]]]:
-    """Each visible worksheet's rows with their numbers, by its name."""
+    """Return the numbered rows of each visible worksheet, by the worksheet's name."""
     with _blaming(path):
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -31,7 +31,7 @@ def worksheets(path: Path) -> dict[str, Iterator[tuple[int, list[str]]]]:
 
 
 def _load(path: Path, *, results: bool) -> Any:
-    with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+    with warnings.catch_warnings(action="ignore"):  # Its warnings concern styles and extensions.
         content = BytesIO(path.read_bytes())
         return openpyxl.load_workbook(content, read_only=True, data_only=results, keep_links=False)
 
@@ -42,7 +42,8 @@ def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
 
 
 def _rows(path: Path, sheet: Any) -> Iterator[tuple[int, list[str]]]:
-    # The library gives formulas or their results. Only both tell a missing result from a blank.
+    # openpyxl gives either formulas or their results. Both are needed to tell a missing result from
+    # a blank cell.
     results = None
     with _blaming(path):
         for number, row in _cells(sheet):
@@ -52,7 +53,7 @@ def _rows(path: Path, sheet: Any) -> Iterator[tuple[int, list[str]]]:
                 if any(row[at].value is None and row[at].data_type == "n" for at in formulas):
                     remedy = "Open the workbook in a spreadsheet program, and save it"
                     raise InputError.at(path, "a formula has no stored result", remedy, line=number)
-            if row and row[0].data_type == "e":  # With its #, it would pass for a comment.
+            if row and row[0].data_type == "e":  # It starts with #, like a comment.
                 problem = f"the first cell shows the error {row[0].value}"
                 raise InputError.at(path, problem, "Correct its formula", line=number)
             yield number, [_text(cell) for cell in row]
@@ -85,6 +86,6 @@ def _blaming(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except Exception as error:  # Damage surfaces as zip, XML, key and value errors alike.
+    except Exception as error:  # Damage can raise zip, XML, key or value errors.
         problem = f"is damaged, or is not an xlsx workbook ({error})"
         raise InputError.at(path, problem, "Save it again as xlsx, CSV or TSV") from None

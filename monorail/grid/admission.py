@@ -1,4 +1,4 @@
-"""Whether a node should take another task."""
+"""Decide whether a node should take another task."""
 
 import shutil
 import time
@@ -7,7 +7,7 @@ from monorail.grid.leases import Lease, Report
 from monorail.grid.schema import Outcome
 from monorail.grid.settings import NodeSettings
 
-# A task is started only if this many times the longest so far is left.
+# A task is started only if the time left is this multiple of the longest task so far.
 _TIME_MARGIN = 1.25
 
 
@@ -46,7 +46,7 @@ class Admission:
 
     @property
     def is_out_of_time(self) -> bool:
-        """Just enough is left to hand tasks back."""
+        """Whether only enough time is left to hand the tasks back."""
         limit = self._settings.time_limit
         return limit is not None and self._left(limit) < min(limit / 20, 60)
 

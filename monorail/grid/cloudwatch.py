@@ -1,4 +1,4 @@
-"""A node's events as CloudWatch log lines and metrics, in batches that the services accept.
+"""Send a node's events to CloudWatch as logs and metrics, in batches within its limits.
 
 Nothing here talks to AWS, or even looks for credentials, until `send` is called.
 """
@@ -25,7 +25,7 @@ _VALUES_PER_BATCH = 500  # Half the limit, so that the longest group name still 
 
 
 class Logs:
-    """One stream for each life of a node, and one line of JSON for each event."""
+    """Sends each event as a line of JSON, to one log stream for each start of a node."""
 
     def __init__(self, group: str, node_id: int | None) -> None:
         self._group, self._stream = group, f"{socket.gethostname()}/{node_id}"
@@ -54,7 +54,10 @@ class Logs:
 
 
 class Metrics:
-    """No node or run is a dimension, since each of their values would be billed as a metric."""
+    """Sends metrics.
+
+    Nodes and runs are not dimensions, because each value would be billed as a separate metric.
+    """
 
     def __init__(self, group: str, count_tasks: Callable[[], dict[str, int]]) -> None:
         self._group, self._count_tasks = group, count_tasks

@@ -1,4 +1,4 @@
-"""How many tasks are in each state, kept beside the tasks so that nobody has to count them."""
+"""Keep counts of the tasks in each state, so that no query has to count the tasks themselves."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -11,7 +11,11 @@ Change = tuple[int, int, str | None, str]  # project, task, the state before if 
 
 
 def record_changes(connection: Connection, changes: Iterable[Change]) -> None:
-    """Call once, as a transaction's last step: rows are locked in one order, and briefly."""
+    """Update the counts for these changes of state.
+
+    Call it once, as the last step of a transaction, so that rows are locked briefly and always in
+    the same order.
+    """
     deltas: defaultdict[tuple[int, int], Counter[str]] = defaultdict(Counter)
     for project, task, before, after in changes:
         delta = deltas[project, task % COUNT_SHARDS]

@@ -1,4 +1,4 @@
-"""Connecting to the job database, keeping its schema current, and outlasting its outages."""
+"""Connect to the job database, keep its schema current, and retry through outages."""
 
 import logging
 import sqlite3
@@ -26,13 +26,13 @@ _HOPELESS = ("password", "authentication", "does not exist", "no such", "unable 
 
 
 class DatabaseDown(MonorailError):
-    """It could not be reached for as long as we were willing to wait."""
+    """The database could not be reached within the time allowed."""
 
 
 class Database:
-    def __init__(self, address: str, *, patience: float = 10) -> None:
-        """`patience` is how many seconds a transaction is tried again through an outage."""
-        self._url, self.patience = _parse(address), patience
+    def __init__(self, location: str, *, patience: float = 10) -> None:
+        """Prepare to connect. In an outage, a transaction is retried for `patience` seconds."""
+        self._url, self.patience = _parse(location), patience
         self.is_sqlite = self._url.get_backend_name() == "sqlite"
         arguments = {"timeout": 30} if self.is_sqlite else _POSTGRESQL_ARGUMENTS
         self.engine = create_engine(
@@ -44,9 +44,9 @@ class Database:
         return self._url.set(query={}).render_as_string(hide_password=True)
 
     @classmethod
-    def open(cls, address: str, *, patience: float = 10) -> "Database":
-        """One that `initialize` has brought to this release's schema."""
-        database = cls(address, patience=patience)
+    def open(cls, location: str, *, patience: float = 10) -> "Database":
+        """Open a database, and raise InputError unless it has this release's schema."""
+        database = cls(location, patience=patience)
         is_absent = database.is_sqlite and not Path(database._url.database or "").exists()
         revision = None if is_absent else database.read(_revision)
         if revision != REVISION:
@@ -72,9 +72,10 @@ class Database:
         return self._transaction(work, "BEGIN")
 
     def write(self, work: Callable[[Connection], Result], *, alone: bool = False) -> Result:
-        """`work` may be called again, even after it has committed, so must be safe to repeat.
+        """Run `work` in a transaction, and return its result.
 
-        Transactions that are to be `alone` take turns with one another.
+        `work` must be safe to repeat, because it may be retried even after it has committed.
+        Transactions with `alone` set run one at a time.
         """
 
         def in_turn(connection: Connection) -> Result:
@@ -82,7 +83,7 @@ class Database:
                 connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('monorail'))"))
             return work(connection)
 
-        # SQLite has no row locks, so all its writers take turns from the start.
+        # SQLite has no row locks, so every writer takes the database's lock at the start.
         return self._transaction(in_turn, "BEGIN IMMEDIATE")
 
     def _transaction(self, work: Callable[[Connection], Result], sqlite_begin: str) -> Result:
@@ -122,20 +123,20 @@ class Database:
             raise InputError.at(str(self), problem, "Upgrade monorail")
 
 
-def _parse(address: str) -> URL:
-    if "://" not in address:
-        return URL.create("sqlite", database=str(Path(address).absolute()))
+def _parse(location: str) -> URL:
+    if "://" not in location:
+        return URL.create("sqlite", database=str(Path(location).absolute()))
     try:
-        url = make_url(address)
+        url = make_url(location)
     except (exc.ArgumentError, ValueError):
         url = None
     if url and url.get_backend_name() in ("postgres", "postgresql") and "@" not in (url.host or ""):
         return url.set(drivername="postgresql+psycopg2")
     if url and url.get_backend_name() == "sqlite" and url.database:
         return url
-    # The address is not shown: a password in it may be what made it unreadable.
+    # The message omits the URL, because a password in it may be what made it unreadable.
     raise InputError(
-        "The database's address is not understood. Give a file name, or "
+        "The database's URL is not understood. Give a file name, or "
         "postgresql://USER:PASSWORD@HOST/NAME with any special characters percent-encoded."
     )
 

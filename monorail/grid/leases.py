@@ -1,7 +1,7 @@
-"""A task's life while nodes work: leased, kept alive, and ended exactly once.
+"""Lease tasks to runners, keep the leases alive, and end each task exactly once.
 
-Every change is conditional on the task's `attempt_id`. An attempt that has been given up on can
-therefore change nothing, however late it wakes.
+Every change is conditional on the task's `attempt_id`. An attempt whose lease has expired can
+therefore change nothing, however late it resumes.
 """
 
 import random
@@ -22,7 +22,10 @@ _LOG_KEPT = 16_000
 
 
 def is_in(state: State) -> Any:
-    """With the state spelt out, since a partial index is not used for a bound parameter."""
+    """Return a condition on a task's state.
+
+    The state is a literal, because a partial index is not used with a bound parameter.
+    """
     return Task.state == literal_column(f"'{state}'")
 
 
@@ -35,7 +38,7 @@ class Lease:
     project: str
     study: str
     run: str
-    source: str = field(repr=False)  # Its addresses may be signed.
+    source: str = field(repr=False)  # Its URLs may be signed.
     strandedness: str
     out: str
     reference_id: int
@@ -49,7 +52,7 @@ class Lease:
 
 @dataclass
 class Report:
-    """How an attempt went."""
+    """The outcome, log and timings of an attempt."""
 
     outcome: Outcome = Outcome.DONE
     error: str = ""
@@ -65,7 +68,7 @@ class Leases:
     backoff: float = 60  # seconds before a second try; doubled for each further one
 
     def take(self, node_id: int, task_id: int | None = None) -> Lease | None:
-        """That task if it is ready, or with no `task_id` the one that has waited longest."""
+        """Lease the given task if it is ready or, without `task_id`, the longest waiting."""
         ready = select(Task.id, Task.project_id).where(is_in(State.QUEUED), Task.due <= now())
         if task_id is None:
             ready = ready.order_by(Task.due, Task.id).limit(1).with_for_update(skip_locked=True)
@@ -92,7 +95,7 @@ class Leases:
         return self.database.write(take)
 
     def renew(self, leases: Collection[Lease]) -> set[int]:
-        """The heartbeat. Returns the attempts that still hold their task."""
+        """Extend the leases, as a heartbeat. Returns the attempts that still hold their task."""
         keys = [(lease.task_id, lease.attempt_id) for lease in leases]
         renewal = (
             update(Task)
@@ -104,7 +107,7 @@ class Leases:
         return self.database.write(lambda c: set(filter(None, c.execute(renewal).scalars())))
 
     def end(self, lease: Lease, report: Report) -> bool:
-        """False, with nothing changed, if the attempt no longer holds its task."""
+        """Record how an attempt ended. Returns False, changing nothing, if it has lost its task."""
 
         def end(connection: Connection) -> bool:
             task = connection.execute(_LOCKED_TASKS.where(Task.id == lease.task_id)).one()
@@ -130,7 +133,7 @@ class Leases:
         return self.database.write(expire)
 
     def pardon(self, leases: Sequence[Lease]) -> None:
-        """Queue again what these attempts failed, since their node has proved to be at fault."""
+        """Requeue the tasks that these attempts failed, as their node proved to be the cause."""
         failed = _LOCKED_TASKS.where(
             tuple_(Task.id, Task.attempt_id).in_([(x.task_id, x.attempt_id) for x in leases]),
             Task.id.in_([lease.task_id for lease in leases]),
@@ -196,7 +199,7 @@ _LOCKED_TASKS = (
 
 
 def describe_tasks() -> Any:
-    """A query whose rows are the fields of a Lease, for each task's latest attempt."""
+    """Build a query whose rows are the fields of a Lease, for each task's latest attempt."""
     own = Input.study, Input.run, Input.source, Input.strandedness
     shared = Project.out, Analysis.reference_id, Analysis.image, Analysis.settings
     return (
@@ -208,12 +211,12 @@ def describe_tasks() -> Any:
 
 
 def cause_of(error: str) -> str:
-    """The error's first sentence without names and numbers, so that like failures fall together."""
+    """Reduce an error to its first sentence without names and numbers, to group failures."""
     text = re.sub(r"^\S*/.*?: ", "", error.partition("\n")[0])
     text = re.sub(r"'[^']*'|\S*/[^\s,:)]*|(?<!HTTP )(?<!status )\b\w*\d[\w,.]*\b", "…", text)
     return re.split(r"\.(?: |$)", text)[0][:200]
 
 
 def _storable(text: str) -> str:
-    """PostgreSQL takes no NUL, and no database a lone surrogate."""
+    """Keep the end of a text, without NULs and lone surrogates, which databases refuse."""
     return text[-_LOG_KEPT:].replace("\0", "").encode(errors="replace").decode()

@@ -1,4 +1,4 @@
-"""Events for people and dashboards. They are sent in the background, and may be dropped."""
+"""Send events for people and dashboards. They go in the background, and may be dropped."""
 
 import logging
 import os
@@ -57,12 +57,12 @@ class Monitor:
 
 
 class _Outlet(threading.Thread):
-    """Each destination has a thread and a buffer, so that one that hangs holds up nothing else."""
+    """A thread and a buffer for one destination, so that one that hangs delays nothing else."""
 
     def __init__(
         self, name: str, send: Callable[[Events], None], *, every: float, grace: float
     ) -> None:
-        """Sends `every` so many seconds, and has `grace` seconds for its last sending."""
+        """Prepare to send every `every` seconds. On closing, the last send gets `grace` seconds."""
         super().__init__(name=name, daemon=True)
         self._send, self._every, self.grace = send, every, grace
         self.unsent: deque[dict[str, Any]] = deque(maxlen=_MOST_HELD)

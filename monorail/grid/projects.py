@@ -1,4 +1,4 @@
-"""What an operator does to a project's tasks: enqueue, retry and cancel them."""
+"""Enqueue, retry and cancel a project's tasks."""
 
 import hashlib
 import json
@@ -118,7 +118,7 @@ def _refuse_other_settings(project: Row[Any], spec: ProjectSpec) -> None:
 def enqueue(
     database: Database, project_id: int, runs: Iterable[SheetRun | RunTask]
 ) -> Counter[str]:
-    """Counts the runs that were new, changed (and so queued again) and known."""
+    """Add runs to a project. Returns how many were new, changed (and so requeued) and known."""
     totals: Counter[str] = Counter()
     for batch in _batches(runs):
         rows = {(run.study, run.name): _as_row(run) for run in batch}
@@ -147,7 +147,8 @@ def _enqueue(
             row["sheet_columns"],
         ):
             edited.append(row | {"input_id": old.id})
-            changed += [old.id] * (old.digest != row["digest"])
+            if old.digest != row["digest"]:
+                changed.append(old.id)
     if edited:
         connection.execute(update(Input).where(Input.id == bindparam("input_id")), edited)
     changes = _move(connection, changed, list(State), State.QUEUED)
@@ -163,7 +164,10 @@ def _enqueue(
 
 
 def _ids_of(connection: Connection, project_id: int, keys: list[tuple[str, str]]) -> list[int]:
-    """One search of the index for each study and run. Two IN lists would try every pairing."""
+    """Find the ids of these studies and runs, with one index search for each pair.
+
+    Two IN lists would try every combination.
+    """
     is_sqlite = connection.dialect.name == "sqlite"
     pairs = "json_each(:keys)" if is_sqlite else "json_array_elements(CAST(:keys AS json))"
     study, run = (f"json_extract(value, '$[{n}]')" if is_sqlite else f"value ->> {n}" for n in "01")
@@ -181,7 +185,7 @@ class Selection:
     runs: Sequence[str] = ()
 
     def conditions(self, connection: Connection) -> list[Any]:
-        """For a query that joins Input."""
+        """Return the selection as conditions for a query that joins Input."""
         conditions: list[Any] = [Input.study.in_(self.studies)] if self.studies else []
         conditions += [Input.run.in_(self.runs)] if self.runs else []
         if self.project is not None:
@@ -217,7 +221,10 @@ def move_tasks(
 def _move(
     connection: Connection, ids: Sequence[int], states: Collection[State], to: State
 ) -> list[tuple[int, int, str | None, str]]:
-    """A runner whose task is moved finds out at its next heartbeat."""
+    """Move the tasks that are in `states` to `to`.
+
+    A runner that holds one of them finds out at its next heartbeat.
+    """
     if not ids:
         return []
     chosen = select(Task.id, Task.project_id, Task.state, Task.attempt_id).where(Task.id.in_(ids))

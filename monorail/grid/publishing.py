@@ -1,4 +1,4 @@
-"""From a finished folder on a node to a result that counts: upload, commit, place."""
+"""Publish a finished run: upload it, record it in the database, and move it into place."""
 
 import logging
 import shutil
@@ -26,7 +26,7 @@ class Finished(NamedTuple):
 
 
 def publish(store: Store, leases: Leases, batch: Sequence[Finished]) -> None:
-    """Each report ends up with its true outcome."""
+    """Publish a batch of finished runs, and update each report with its final outcome."""
     started = time.monotonic()
     error = _upload(store, [parcel for parcel, _ in batch], pause=leases.backoff / 10)
     for (lease, folder), report in batch:
@@ -44,8 +44,8 @@ def publish(store: Store, leases: Leases, batch: Sequence[Finished]) -> None:
                 store.discard(lease)
         except NotMounted:
             pass
-        except (MonorailError, OSError) as fault:
-            logger.warning("%s: left for `grid collect` to put in order: %s", lease.label, fault)
+        except (MonorailError, OSError) as failure:
+            logger.warning("%s: left for `grid collect` to put in order: %s", lease.label, failure)
         if not error:
             shutil.rmtree(folder)
 
@@ -83,7 +83,7 @@ class Shipper:
 
     @property
     def held(self) -> list[Lease]:
-        """The leases to keep alive: those that wait, and those on their way."""
+        """The leases to keep alive, of runs that are waiting or being uploaded."""
         with self._lock:
             return list(self._held.values())
 

@@ -1,7 +1,7 @@
-"""How a runner finds its next task: by asking the database, or by a message from SQS.
+"""Give a runner its next task, by asking the database or through a message from SQS.
 
-The database is the truth. A message is only a hint that a task may be ready, so one that is
-duplicated, late or lost costs a little time and nothing else.
+The database is authoritative. A message is only a hint that a task may be ready, so a duplicated,
+late or lost message costs a little time and nothing else.
 """
 
 import logging
@@ -27,20 +27,22 @@ class Queue(Protocol):
         """Raise an error if it cannot be used."""
 
     def take(self, node_id: int, wait: float) -> Lease | None:
-        """May wait up to that many seconds for a task."""
+        """Lease a task, waiting up to `wait` seconds for one."""
 
     def announce(self) -> int:
         """Tell runners of ready tasks that they have not been told of. Returns how many."""
 
 
-def open_queue(address: str | None, leases: Leases, lost_after: float = 600) -> Queue:
-    if address in (None, "", "db"):
+def open_queue(location: str | None, leases: Leases, lost_after: float = 600) -> Queue:
+    if location in (None, "", "db"):
         return DatabaseQueue(leases)
-    if not address.startswith(("sqs://", "http://", "https://")):
-        raise InputError(f"--queue {address} is not understood. Give sqs://NAME, or a queue's URL.")
+    if not location.startswith(("sqs://", "http://", "https://")):
+        raise InputError(
+            f"--queue {location} is not understood. Give sqs://NAME, or a queue's URL."
+        )
     from monorail.grid.sqs import Sqs
 
-    return MessageQueue(leases, Sqs(address), lost_after)
+    return MessageQueue(leases, Sqs(location), lost_after)
 
 
 class DatabaseQueue:
@@ -66,10 +68,10 @@ class Messages(Protocol):
     def check(self) -> None: ...
 
     def send(self, task_ids: Sequence[int]) -> list[int]:
-        """Returns those that could not be sent."""
+        """Send a message for each task, and return the tasks whose messages could not be sent."""
 
     def receive(self, wait: float) -> tuple[int, Any] | None:
-        """A task's id, and a receipt."""
+        """Receive one message, and return its task's id and the receipt for deleting it."""
 
     def delete(self, receipt: Any) -> None: ...
 
@@ -88,7 +90,7 @@ class MessageQueue:
         while message := self._messages.receive(wait):
             task_id, receipt = message
             lease = self._leases.take(node_id, task_id)
-            # The lease guards the task from here on, so no run is limited by SQS's 12 hours.
+            # The lease protects the task from here on, so SQS's 12-hour limit does not apply.
             self._messages.delete(receipt)
             if lease:
                 return lease
@@ -103,7 +105,10 @@ class MessageQueue:
         return total
 
     def _announce(self, before: Any, most: int) -> int:
-        """Tasks are marked first, so that two nodes do not both send. A crash loses only hints."""
+        """Send messages for up to `most` ready tasks that were last announced before `before`.
+
+        Tasks are marked first, so that two nodes do not both send. A crash then loses only hints.
+        """
         unheard = (
             select(Task.id)
             .where(is_in(State.QUEUED), Task.announced < before, Task.due <= now())

@@ -1,4 +1,4 @@
-"""References on the grid: recorded with their checksums, and copied once to each node."""
+"""Record references with their checksums, and copy each one once to every node."""
 
 import logging
 import os
@@ -30,7 +30,7 @@ def register_reference(
 ) -> tuple[int, str]:
     """Record a reference and its checksums if it is new, and return its id and organism.
 
-    Each aligner's view of a folder is a reference of its own, so nodes fetch only one index.
+    A folder counts as a separate reference for each aligner, so that nodes fetch only one index.
     """
     location = location.rstrip("/") if _is_remote(location) else str(Path(location).resolve())
     with tempfile.TemporaryDirectory() as scratch:
@@ -48,7 +48,7 @@ def register_reference(
             _, recorded = _describe(database, found.id)
             if recorded.get(MANIFEST) == StoredFile.of(reference.manifest_path):
                 return found.id, found.organism
-        # Two builds of one reference can differ in their logs, so a new place means new checksums.
+        # Two builds of one reference can differ in their logs, so checksum a new location again.
         logger.info("Taking the checksums of %s", location)
         names = sorted({MANIFEST, *reference.manifest.files_for(reference.aligner)})
         for name in names if _is_remote(location) else ():
@@ -151,7 +151,7 @@ def _copy(location: str, name: str, folder: Path) -> Path:
 
         return download(SourceFile(f"{location}/{name}"), target)
     try:
-        os.link(Path(location, name), target)  # On one machine, this spares 30 GB.
+        os.link(Path(location, name), target)  # On one machine, a link saves a 30 GB copy.
     except OSError:
         shutil.copyfile(Path(location, name), target)
     return target

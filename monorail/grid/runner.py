@@ -38,7 +38,7 @@ def run_runner(
     cores: int,
     scratch: Path,
 ) -> None:
-    os.setsid()  # So that the manager can end all that we leave behind.
+    os.setsid()  # A session of our own lets the manager kill all our child processes.
     logging.basicConfig(format="%(message)s")
     logging.getLogger("monorail").setLevel(logging.INFO)
     runner = Runner(manager, settings, pipeline, cores, scratch)
@@ -80,7 +80,7 @@ class Runner:
             idle = time.monotonic() - idle_since if idle_since else 0.0
             if not self._ask("may_take_task", idle):
                 return
-            # The longer there has been nothing, the less often we ask.
+            # Poll less often the longer there has been no work.
             pause = min(0.05 + idle / 4, self._settings.heartbeat_seconds, _LONGEST_IDLE_PAUSE)
             try:
                 lease = self._queue.take(node_id, min(pause, 5))
@@ -111,7 +111,10 @@ class Runner:
         self._ask("task_ended", lease, report)
 
     def _do(self, lease: Lease, report: Report) -> Path | None:
-        """The finished folder in the node's outbox, or else the reason in the report."""
+        """Run the task, and return its folder in the outbox.
+
+        On failure, fill in the report and return None.
+        """
         home, is_prepared = self._settings.work_folder, False
         try:
             with timing(report, "reference"):
@@ -127,9 +130,9 @@ class Runner:
         except Interrupted:
             report.outcome = Outcome.HANDED_BACK
         except Exception as error:
-            # Trouble before the pipeline starts is this node's, and no fault of the run's.
-            is_lasting = is_prepared and isinstance(error, InputError)
-            report.outcome = Outcome.BAD_INPUT if is_lasting else Outcome.FAULT
+            # An error before the pipeline starts is the node's problem, not the run's.
+            is_permanent = is_prepared and isinstance(error, InputError)
+            report.outcome = Outcome.BAD_INPUT if is_permanent else Outcome.FAULT
             report.error = str(error)
             if not isinstance(error, MonorailError | OSError):
                 report.error, report.log = repr(error), report.log + traceback.format_exc()
@@ -156,7 +159,10 @@ class Runner:
             ended.set()
 
     def _ask(self, method: str, *arguments: Any) -> Any:
-        """Call a method of the manager's. None if it has died."""
+        """Call one of the manager's methods through the pipe.
+
+        Returns None if the manager has died.
+        """
         try:
             self._manager.send((method, arguments))
             return self._manager.recv()

@@ -38,20 +38,20 @@ class Outcome(StrEnum):
 
     DONE = "done"
     BAD_INPUT = "bad input"
-    FAULT = "fault"  # which may pass
+    FAULT = "fault"  # a transient error, so the task is tried again
     LOST = "lost"  # Its lease ran out.
     HANDED_BACK = "handed back"
     CANCELLED = "cancelled"
 
 
-class now(FunctionElement[float]):  # In lower case, as SQL functions are.
+class now(FunctionElement[float]):  # It is in lower case, like an SQL function.
     type = Double()
     inherit_cache = True
 
 
 @compiles(now, "postgresql")
 def _postgresql_now(*_: Any, **__: Any) -> str:
-    # Unlike clock_timestamp(), this is fixed for the statement, so an index can be searched by it.
+    # Unlike clock_timestamp(), this is constant within a statement, so it can use an index.
     return "CAST(EXTRACT(EPOCH FROM statement_timestamp()) AS DOUBLE PRECISION)"
 
 
@@ -66,7 +66,7 @@ def _partial_index(name: str, *columns: str, where: str) -> Index:
 
 class Base(DeclarativeBase):
     type_annotation_map: ClassVar = {
-        # SQLite numbers rows by itself only for the type INTEGER, which there has 64 bits.
+        # SQLite auto-increments only the type INTEGER, which has 64 bits there.
         int: BigInteger().with_variant(Integer(), "sqlite"),
         str: Text(),
         float: Double(),
@@ -85,7 +85,7 @@ class Reference(Base):
 
 
 class ReferenceSource(Base):
-    """One file of a reference, as nodes must find it."""
+    """One file of a reference, with the checksum that nodes verify."""
 
     __tablename__ = "reference_sources"
 
@@ -159,11 +159,11 @@ class Task(Base):
     tries: Mapped[int]  # failed or lost attempts since it was enqueued or retried
     attempt_id: Mapped[int | None]  # the latest attempt: the only one that may finish it
     placed: Mapped[int]  # 1 once that attempt's files have moved to OUT/runs
-    cause: Mapped[str]  # the last error without its particulars, to group failures by
+    cause: Mapped[str]  # the last error without names and numbers, to group failures by
 
 
 class TaskCounts(Base):
-    """Kept in step by every change of state, so that counting costs nothing."""
+    """The number of tasks in each state, which every change of state updates."""
 
     __tablename__ = "task_counts"
 
@@ -177,7 +177,7 @@ class TaskCounts(Base):
 
 
 class Node(Base):
-    """One life of a node manager."""
+    """One node manager, from its start to its end."""
 
     __tablename__ = "nodes"
 
@@ -202,13 +202,13 @@ class Attempt(Base):
     ended: Mapped[float | None] = mapped_column(index=True)
     outcome: Mapped[str]  # empty while it runs
     error: Mapped[str]
-    log: Mapped[str]  # its end
+    log: Mapped[str]  # the end of its log
     stage_seconds: Mapped[dict[str, Any]]  # reference, fetch, summarize, transfer
     fetched_bytes: Mapped[int]
 
 
 class Event(Base):
-    """For monitoring only: nothing is decided by an event."""
+    """An event, for monitoring only. No decision depends on one."""
 
     __tablename__ = "events"
 

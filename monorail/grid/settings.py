@@ -1,4 +1,4 @@
-"""How a node is to work. Light to import."""
+"""The settings of a node. The command line imports this module, so keep it light."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,5 +30,5 @@ class NodeSettings:
 
     @property
     def outage_seconds(self) -> float:
-        """How long to wait for the database: ample for a restart or a fail-over."""
+        """How long to wait for the database. It is enough for a restart or a failover."""
         return max(60.0, 3 * self.lease_seconds)

@@ -1,4 +1,4 @@
-"""Amazon SQS as a carrier of task ids."""
+"""Send and receive task ids through Amazon SQS."""
 
 import json
 import logging
@@ -33,11 +33,14 @@ class QueueDown(MonorailError):
 
 
 class Sqs:
-    def __init__(self, address: str) -> None:
-        """sqs://NAME, or the queue's URL, which also gives the region or a stand-in's endpoint."""
-        parts = urlsplit(address)
-        self._name = address.rstrip("/").rpartition("/")[2]
-        self._given_url = None if parts.scheme == "sqs" else address
+    def __init__(self, url: str) -> None:
+        """Connect to sqs://NAME or to a queue's URL.
+
+        A URL also gives the region, or the endpoint of another SQS-compatible server.
+        """
+        parts = urlsplit(url)
+        self._name = url.rstrip("/").rpartition("/")[2]
+        self._given_url = None if parts.scheme == "sqs" else url
         region = re.fullmatch(r"sqs\.([\w-]+)\.amazonaws\.com(\.cn)?", parts.hostname or "")
         is_elsewhere = self._given_url and not region
         with self._translated():
@@ -57,7 +60,7 @@ class Sqs:
             self._client.get_queue_attributes(QueueUrl=self._url, AttributeNames=["QueueArn"])
 
     def create(self) -> None:
-        """With a dead-letter queue. One that exists, as CloudFormation's does, is left alone."""
+        """Create the queue and a dead-letter queue, unless it exists, as after CloudFormation."""
         with suppress(InputError):
             self.check()
             return
@@ -114,7 +117,7 @@ class Sqs:
             logger.warning("A message is not one of ours. It is left for the dead-letter queue.")
 
     def delete(self, receipt: str) -> None:
-        with suppress(BotoCoreError, ClientError):  # It comes again, as a harmless duplicate.
+        with suppress(BotoCoreError, ClientError):  # It will come again, which is harmless.
             self._client.delete_message(QueueUrl=self._url, ReceiptHandle=receipt)
 
     @contextmanager

@@ -1,4 +1,4 @@
-"""Where the grid stands, at a cost that does not grow with the number of tasks."""
+"""Report the grid's status, at a cost that does not grow with the number of tasks."""
 
 from typing import Any
 

@@ -8,15 +8,15 @@ def restrict(
     counts: NDArray[np.int64],
     chosen: NDArray[np.uint8],
 ) -> tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.int64]]:
-    """These rows' sizes, samples and counts, end to end, without the samples not chosen."""
+    """Return these rows' sizes, samples and counts, concatenated, for the chosen samples only."""
 
 def summarize(
     sizes: NDArray[np.int64], counts: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The sum and the median of each of the rows, which lie end to end. 0 for an empty one."""
+    """Return the sum and the median of each of the concatenated rows, or 0 for an empty one."""
 
 def sample_labels(rail_ids: NDArray[np.int64]) -> bytes:
-    """For `format_reply`."""
+    """Format the samples' labels in the form that `format_reply` takes."""
 
 def format_reply(
     cells: NDArray[np.int64],
@@ -28,5 +28,8 @@ def format_reply(
     counts: NDArray[np.int64],
     labels: bytes,
 ) -> bytes:
-    """Lines of text. By its column's kind, a cell is an integer (i), a word's number (w), a
-    number of thousandths (t), or the first of the row's entries (s)."""
+    """Format the rows of a reply as lines of text.
+
+    `kinds` says what each column's cells are: an integer (i), a word's number (w), a number of
+    thousandths (t), or the index of the row's first entry (s).
+    """

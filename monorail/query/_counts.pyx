@@ -55,7 +55,7 @@ def restrict(
 
 
 cdef double median(int64_t* values, Py_ssize_t size) noexcept nogil:
-    """By Hoare's selection, which reorders the values."""
+    """Find the median by Hoare's selection, which reorders the values."""
     cdef Py_ssize_t middle = size // 2, low = 0, high = size - 1, left, right
     cdef int64_t pivot, below
     while low < high:

@@ -1,4 +1,4 @@
-"""Queries for coverage base by base, which is read from the runs' bigWigs."""
+"""Answer queries for per-base coverage, which is read from the runs' bigWigs."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -21,7 +21,7 @@ _CELLS_PER_CHUNK = 1 << 17
 
 
 def base_cells(compilation: Compilation, query: Query) -> int:
-    """The size of a query, which is known before any file is opened."""
+    """Count a query's cells, as bases times samples, without opening any bigWig."""
     bases = sum(place.end - place.start + 1 for place in _stretches(compilation, query))
     return bases * max(1, len(_samples(compilation, query)))
 
@@ -83,7 +83,7 @@ def _samples(compilation: Compilation, query: Query) -> list[int]:
 
 
 def _stretches(compilation: Compilation, query: Query) -> list[Place]:
-    """Each base once, in genome order."""
+    """Merge the query's regions, so that each base comes once and in genome order."""
     merged: list[Place] = []
     for place in sorted(find_places(compilation, query.regions), key=lambda p: (p.contig, p.start)):
         start, end = max(1, place.start), min(place.end, compilation.contig(place.contig)[1] or 0)

@@ -21,7 +21,7 @@ _OPERATORS = {
 
 def as_number(text: str) -> float | None:
     try:
-        number = float(text.replace("e ", "e+"))  # an unescaped +
+        number = float(text.replace("e ", "e+"))  # An unescaped + arrives as a space.
     except ValueError:
         return None
     return number if math.isfinite(number) else None
@@ -34,7 +34,7 @@ def number_in(condition: Filter) -> float:
 
 
 def compare(values: NDArray[Any], condition: Filter) -> NDArray[np.bool_]:
-    """A missing value passes no test."""
+    """Test each value against the condition. A missing value never passes."""
     passes: NDArray[np.bool_] = _OPERATORS[condition.operator](values, number_in(condition))
     passes &= ~np.isnan(values)
     return passes

@@ -1,4 +1,4 @@
-"""Read-only connections to compilations. A server keeps a few, as opening is half a small query."""
+"""Pool read-only connections to compilations, as opening one takes half of a small query."""
 
 import sqlite3
 import threading
@@ -10,7 +10,7 @@ from monorail.system.stamps import Stamp, stamp_if_present
 
 
 class Connections:
-    """Up to `kept` idle ones for each file, until that file is replaced."""
+    """Keeps up to `kept` idle connections for each file, until that file is replaced."""
 
     def __init__(self, kept: int = 0) -> None:
         self._kept, self._lock = kept, threading.Lock()

@@ -1,4 +1,4 @@
-"""From queries to replies. Whatever is wrong with a query is raised before any row is made."""
+"""Answer queries. Any error in a query is raised before the first row is made."""
 
 from collections.abc import Iterator, Sequence
 
@@ -30,7 +30,7 @@ def answer(compilation: Compilation, query: Query) -> Reply:
 
 
 def answer_batch(compilation: Compilation, queries: Sequence[Query]) -> Reply:
-    """One table, with each query's rows in turn."""
+    """Answer several queries as one table, with each query's rows in turn."""
     if len(queries) == 1:
         return answer(compilation, queries[0])
     first, cells = None, 0
@@ -45,7 +45,7 @@ def answer_batch(compilation: Compilation, queries: Sequence[Query]) -> Reply:
         if reply.columns[1:] != first.columns[1:]:
             raise QueryError(f"Query {number} has other columns than the first. Send it alone.")
     assert first
-    # Answered afresh, so that only one query's samples are held at a time.
+    # Each query is answered again here, so that only one query's samples are held at a time.
     chunks = (chunk for query in queries for chunk in answer(compilation, query).chunks)
     return Reply(first.columns, first.types, chunks)
 
@@ -60,13 +60,15 @@ def _answer_samples(compilation: Compilation, query: Query) -> Reply:
         for first in range(0, len(chosen), _SAMPLES_AT_ONCE):
             positions = chosen[first : first + _SAMPLES_AT_ONCE].tolist()
             yield [
-                [f"{scores[at]:.6g}"] * is_scored
+                ([f"{scores[at]:.6g}"] if is_scored else [])
                 + [str(compilation.rail_ids[at]), *text.split("\t")]
                 for at, text in zip(positions, compilation.sample_cells(positions), strict=True)
             ]
 
-    columns = ["Lucene TF-IDF Score"] * is_scored + [field.name for field in compilation.fields]
-    types = "f" * is_scored + "".join(field.type for field in compilation.fields)
+    columns = [field.name for field in compilation.fields]
+    types = "".join(field.type for field in compilation.fields)
+    if is_scored:
+        columns, types = ["Lucene TF-IDF Score", *columns], "f" + types
     return table_reply(query, first_column(compilation, query, "S"), columns, types, blocks())
 
 

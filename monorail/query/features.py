@@ -70,23 +70,23 @@ def _type(column: str, level: Level) -> str:
 def find_rows(
     compilation: Compilation, query: Query, level: Level, *, with_entries: bool
 ) -> Iterator[tuple[Block, Entries]]:
-    """Checks the query at once. Blocks come in genome order, and may be empty."""
+    """Check the query now, and return its blocks lazily, in genome order. Some may be empty."""
     for condition in query.rfilters:
         _check(condition, level)
     places = find_places(compilation, query.regions)
     samples = None if query.ids else choose_samples(compilation, query)
-    # Statistics change with the samples. All else is tested before any count is read.
+    # Statistics depend on the chosen samples. Other filters are applied before counts are read.
     late = [f for f in query.rfilters if samples is not None and f.field in _STATISTICS]
     early = [condition for condition in query.rfilters if condition not in late]
 
     def filtered() -> Iterator[tuple[Block, Entries]]:
         for block in _located(compilation, query, level, places):
-            block, entries = _passing(block, early), _NO_ENTRIES
+            block, entries = _filtered(block, early), _NO_ENTRIES
             if len(block.rows) and (with_entries or samples is not None):
                 entries = compilation.entries(block)
                 if samples is not None:
                     block, entries = on_samples(block, entries, samples)
-            yield _passing(block, late), entries
+            yield _filtered(block, late), entries
 
     return filtered()
 
@@ -122,7 +122,7 @@ def _check(condition: Filter, level: Level) -> None:
         raise QueryError(f"{condition.field} takes 0, 1 or an annotation's code.")
 
 
-def _passing(block: Block, conditions: Sequence[Filter]) -> Block:
+def _filtered(block: Block, conditions: Sequence[Filter]) -> Block:
     if not conditions:
         return block
     return block.take(np.logical_and.reduce([_passes(block, each) for each in conditions]))
@@ -148,7 +148,7 @@ def _passes(block: Block, condition: Filter) -> NDArray[np.bool_]:
 def format_block(
     block: Block, entries: Entries, columns: Sequence[str], labels: bytes, first: str | None
 ) -> bytes:
-    """Lines with these of JUNCTION_COLUMNS, after the cell `first` if there is one."""
+    """Format a block's rows with these of JUNCTION_COLUMNS, after the cell `first` if given."""
     words = [word.encode() for word in (*block.words, block.contig, first or "")]
     names = [*(["first"] if first is not None else []), *columns]
     cells, kinds = np.empty((len(block.rows), len(names)), np.int64), ""

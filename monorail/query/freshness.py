@@ -1,4 +1,4 @@
-"""Telling the user that a compilation has fallen behind the studies that it was made from."""
+"""Warn the user when a compilation is older than the studies that it was made from."""
 
 import logging
 from contextlib import suppress
@@ -11,10 +11,10 @@ logger = logging.getLogger(__name__)
 
 def warn_if_outdated(path: Path) -> None:
     out = path.parents[1]
-    receipts = out / "state" / "aggregated"  # To import OutputTree would slow every query.
+    receipts = out / "state" / "aggregated"  # Importing OutputTree would slow every query.
     # A compilation can answer without the studies' records, so damage to those must not stop it.
     with suppress(MonorailError, OSError):
-        # The usual case costs two dates, however many studies there are.
+        # Comparing two dates settles the usual case, however many studies there are.
         if receipts.stat().st_mtime_ns >= path.stat().st_mtime_ns and _differs(path, out):
             logger.warning(
                 "The studies of %s have changed since %s was indexed. Run `monorail index` again.",

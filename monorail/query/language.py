@@ -1,4 +1,4 @@
-"""Snaptron's query strings, parsed into values. Nothing here looks at a compilation."""
+"""Parse Snaptron's query strings. Nothing here needs a compilation."""
 
 import base64
 import binascii
@@ -15,7 +15,7 @@ from monorail.errors import InputError
 Kind = Literal["junctions", "genes", "exons", "bases", "samples", "annotations"]
 Match = Literal["overlap", "contains", "exact", "start", "end"]
 
-# The last part of each kind's address.
+# The last part of each kind's URL.
 ENDPOINTS: dict[str, Kind] = {
     "snaptron": "junctions",
     "genes": "genes",
@@ -47,7 +47,7 @@ PARAMETERS: dict[Kind, set[str]] = {
 
 
 class QueryError(InputError):
-    """The query is at fault, so its text may be shown to whoever sent it."""
+    """The query is wrong. The message is safe to show to whoever sent it."""
 
 
 class TooLarge(QueryError):
@@ -67,7 +67,8 @@ class Query:
     regions: tuple[str, ...] = ()
     match: Match = "overlap"
     rfilters: tuple[Filter, ...] = ()
-    sfilters: tuple[str, ...] = ()  # Only a compilation can tell where a field's name ends.
+    # Unparsed, since finding where a field's name ends needs the compilation.
+    sfilters: tuple[str, ...] = ()
     sids: tuple[str, ...] = ()  # rail ids and groups' names
     ids: tuple[int, ...] = ()
     header: bool = True
@@ -77,7 +78,7 @@ class Query:
 
 
 def parse_query(kind: Kind, text: str) -> Query:
-    """`text` is what follows the `?`, escaped or not."""
+    """Parse a query string, which is the text after the `?`, escaped or not."""
     if len(text) > MAX_QUERY_LENGTH:
         raise TooLarge(f"A query may have {MAX_QUERY_LENGTH:,} characters. Split it.")
     given = _parameters(kind, text)
@@ -105,7 +106,7 @@ def parse_query(kind: Kind, text: str) -> Query:
 
 
 def parse_batch(kind: Kind, encoded: str) -> list[Query]:
-    """The form field `groups`. Clients leave its + unescaped, so it may arrive as a space."""
+    """Parse the form field `groups`. Clients do not escape its +, which may arrive as a space."""
     letters = "".join(encoded.replace(" ", "+").split()).rstrip("=")
     try:
         text = base64.b64decode(letters + "=" * (-len(letters) % 4), b"-_", validate=True).decode()
@@ -153,7 +154,7 @@ def shown(text: str) -> str:
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:
-    """A sentence to end an error with, or nothing."""
+    """Return a "Did you mean" sentence to end an error with, or "" if no name is close."""
     by_key = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(wrong[:80].casefold(), by_key, n=5)
     return f" Did you mean {', '.join(by_key[key] for key in near)}?" if near else ""
@@ -224,7 +225,7 @@ def _row_filter(text: str) -> Filter:
     if not (found := _FILTER.fullmatch(text)):
         raise QueryError(f"rfilter {shown(text)} is not like samples_count>:5 or strand:+.")
     field, value = found[1].lower(), found[3]
-    if field == "strand" and value.isspace():  # an unescaped +
+    if field == "strand" and value.isspace():  # An unescaped + arrives as a space.
         value = "+"
     field = "length" if field == "intron_length" else field
     return Filter(field, operator_of(found[2]), value.strip())

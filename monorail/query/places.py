@@ -1,4 +1,4 @@
-"""From a query's regions and genes to places on the compilation's contigs."""
+"""Resolve a query's regions and genes to places on the compilation's contigs."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -62,7 +62,7 @@ def _contig(compilation: Compilation, name: str) -> int | None:
 
 
 def _names_near(compilation: Compilation, key: str) -> list[str]:
-    """Its neighbours in the alphabet, and those that differ from it in one early letter."""
+    """List gene names like `key`: its alphabetical neighbours, and those one early edit away."""
     found = [
         *compilation.select(
             "SELECT name FROM genes WHERE key < ? ORDER BY key DESC LIMIT ?", key, _NEIGHBOURS
@@ -83,7 +83,7 @@ def _names_near(compilation: Compilation, key: str) -> list[str]:
 def matching(
     start: NDArray[Any], end: NDArray[Any], places: Iterable[Place], match: Match
 ) -> NDArray[np.bool_]:
-    """Which features match any of these places, all on one contig."""
+    """Mark the features that match any of these places. All are on one contig."""
     found = np.zeros(len(start), bool)
     for place in places:
         if match == "overlap":

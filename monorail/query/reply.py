@@ -1,4 +1,4 @@
-"""An answer: its columns at once, and its rows as they are asked for."""
+"""A query's reply, whose columns are known at once and whose rows are made on demand."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ COUNT = "rc"
 
 @dataclass(frozen=True)
 class Reply:
-    """Nothing is computed for a chunk until it is taken, so to stop taking is to cancel."""
+    """A table in lazy chunks. A caller cancels the work by not taking any more."""
 
     columns: Sequence[str]
     types: str  # a letter for each column: i for integers, f for other numbers, t for text
-    chunks: Iterator[bytes]  # whole lines; an empty one is only a chance to stop
+    chunks: Iterator[bytes]  # whole lines; an empty chunk only gives the caller a chance to stop
 
     def text(self, *, header: bool) -> Iterator[bytes]:
         if header:
@@ -24,14 +24,17 @@ class Reply:
 
 
 def first_column(compilation: Compilation, query: Query, letter: str) -> tuple[str, str]:
-    """Its heading, and what every row has in it."""
+    """Return the heading of a reply's first column, and the value that every row has in it."""
     if query.group is not None:
         return "Group", query.group
     return "DataSource:Type", f"{compilation.name}:{letter}"
 
 
 def chosen_columns(query: Query, columns: Sequence[str]) -> list[int]:
-    """Positions in `columns`, which leaves out the first column. That one is always sent."""
+    """Return the indices of the wanted `columns`.
+
+    Those exclude the reply's first column, which is always sent.
+    """
     if not query.fields:
         return list(range(len(columns)))
     by_key = {name.casefold(): at for at, name in reversed(list(enumerate(columns)))}
@@ -66,7 +69,7 @@ def table_reply(
     types: str,
     blocks: Iterable[Sequence[Sequence[str]]],
 ) -> Reply:
-    """For the kinds of reply that are small enough to be put together in Python."""
+    """Make a reply from rows of strings, for tables small enough to format in Python."""
     chosen = chosen_columns(query, columns)
     if wants_count(query):
         return count_reply(first, map(len, blocks))

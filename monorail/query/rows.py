@@ -38,7 +38,7 @@ ROW = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Features of one contig, by start and then end. Each row's samples ascend.
+    """Features of one contig, sorted by start and end. Each row's samples are sorted.
 
     Row `r` has the entries `offsets[r] : offsets[r + 1]` of `samples` and `counts`.
     """
@@ -88,7 +88,7 @@ class Entries:
 
 
 def on_samples(block: Block, entries: Entries, chosen: NDArray[np.bool_]) -> tuple[Block, Entries]:
-    """Only the chosen samples' counts, with the statistics of those, and no row without any."""
+    """Restrict a block to the chosen samples, recomputing statistics and dropping empty rows."""
     sizes, samples, counts = restrict(
         block.first, block.sizes, entries.samples, entries.counts, chosen.view(np.uint8)
     )

@@ -1,4 +1,4 @@
-"""Choosing samples by their metadata, their rail ids or their group."""
+"""Choose samples by their metadata, their rail ids or their group."""
 
 import re
 import unicodedata
@@ -26,12 +26,13 @@ Scores = NDArray[np.float64]  # each sample's relevance, or NaN where it does no
 _OPERATOR = re.compile(f"(?=({OPERATOR}))")
 _FILTERS_REMEMBERED = 64
 _TEXTS_AT_ONCE = 256
-_DASH = re.compile(r"(?<=\w)-(?=\w)|\s-\s")  # as in T-cell and Brain - Cortex: no minus sign
+# A dash, as in T-cell and Brain - Cortex, and not a minus sign.
+_DASH = re.compile(r"(?<=\w)-(?=\w)|\s-\s")
 _TOKEN = re.compile(r"[^\W_]+|[-+]")
 
 
 def choose_samples(compilation: Compilation, query: Query) -> NDArray[np.bool_] | None:
-    """None if the query takes them all."""
+    """Mark the samples that the query chooses, or return None if it takes them all."""
     if not query.sfilters and not query.sids:
         return None
     return ~np.isnan(score_samples(compilation, query, ranked=False))
@@ -51,7 +52,10 @@ def score_samples(compilation: Compilation, query: Query, *, ranked: bool = True
 
 
 def _named(compilation: Compilation, names: Sequence[str]) -> NDArray[np.bool_]:
-    """An unknown rail id chooses nothing, as a list may be meant for several compilations."""
+    """Mark the samples with these rail ids or in these groups.
+
+    Unknown rail ids are ignored, as one list may be meant for several compilations.
+    """
     chosen = np.isin(compilation.rail_ids, [int(name) for name in names if is_id(name)])
     for name in (name for name in names if not is_id(name)):
         found = compilation.select("SELECT samples FROM groups WHERE key = ?", name.casefold())
@@ -79,7 +83,11 @@ def _search(compilation: Compilation, text: str, ranked: bool) -> Scores:
 
 
 def _split(compilation: Compilation, text: str) -> tuple[Field, Filter]:
-    """A name may hold an operator, as star.number_of_splices:_total does. The longest wins."""
+    """Split an sfilter into its field and its condition.
+
+    A field's name may contain an operator, as star.number_of_splices:_total does, so the longest
+    matching name is used.
+    """
     signs = list(_OPERATOR.finditer(text))
     by_name = {field.name: field for field in compilation.fields}
     by_key = {field.name.casefold(): field for field in reversed(compilation.fields)}
@@ -108,7 +116,7 @@ def _with_words(compilation: Compilation, words: str, field: Field | None, ranke
             "SELECT samples, 1, field FROM texts WHERE field = ?", field.number
         )
     else:
-        # Between quotes, FTS5 takes every character for text.
+        # Inside quotes, FTS5 treats every character as text.
         phrase = '"' + words.replace('"', '""') + '"'
         found = compilation.select(
             f"SELECT samples, {'-bm25(words)' if ranked else 1}, field"
@@ -127,7 +135,10 @@ def _with_words(compilation: Compilation, words: str, field: Field | None, ranke
 
 
 def _tokens(text: str) -> list[str]:
-    """Words, and the signs that tell CD4+ from CD4-, which the full-text index drops."""
+    """Split text into words and signs.
+
+    The full-text index drops the signs, which distinguish CD4+ from CD4-.
+    """
     letters = unicodedata.normalize("NFKD", text.casefold().replace("\N{MINUS SIGN}", "-"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return _TOKEN.findall(_DASH.sub(" ", plain))
@@ -136,7 +147,7 @@ def _tokens(text: str) -> list[str]:
 def _with_tokens(
     compilation: Compilation, texts: Sequence[Any], tokens: list[str]
 ) -> Iterator[Any]:
-    """Of rows (samples, score, field), those whose text has these tokens side by side."""
+    """Yield the rows (samples, score, field) whose text has these tokens in sequence."""
     phrase = f" {' '.join(tokens)} "
     for first in range(0, len(texts), _TEXTS_AT_ONCE):
         rows = texts[first : first + _TEXTS_AT_ONCE]

@@ -57,5 +57,5 @@ def index_path(out: Path, name: str) -> Path:
 
 
 def index_paths(out: Path) -> dict[str, Path]:
-    """By the compilations' names."""
+    """Return the paths of an output folder's compilations, by name."""
     return {path.stem: path for path in sorted((out / "index").glob("[!.]*.sqlite"))}

@@ -1,4 +1,4 @@
-"""Reading a compilation's file. Each request has a Compilation of its own."""
+"""Read a compilation's file. Each request has its own Compilation object."""
 
 import json
 import sqlite3
@@ -22,7 +22,7 @@ _REMEDY = "Restore it, or remove it and run monorail index, which gives the junc
 
 @dataclass(frozen=True)
 class Place:
-    """1-based and inclusive."""
+    """A stretch of one contig. Coordinates are 1-based and inclusive."""
 
     contig: int
     start: int
@@ -37,11 +37,11 @@ class Field:
 
 
 class Cancelled(Exception):
-    """Nobody waits for the answer any more."""
+    """The client has stopped waiting for the answer."""
 
 
 class Compilation:
-    """One thread at a time may use it."""
+    """An open compilation. Only one thread at a time may use it."""
 
     def __init__(self, path: Path, database: sqlite3.Connection) -> None:
         self.path, self.name, self._database = path, path.stem, database
@@ -60,16 +60,16 @@ class Compilation:
 
     @cached_property
     def rail_ids(self) -> NDArray[np.int64]:
-        """Ascending. Elsewhere a sample is its position here."""
+        """The sorted rail ids. Other code refers to a sample by its position here."""
         return np.frombuffer(self.about("rail_ids"), "<i8")
 
     @cached_property
     def fields(self) -> list[Field]:
-        """The first is rail_id."""
+        """The metadata fields, of which the first is rail_id."""
         return [Field(*row) for row in self.select("SELECT number, name, type FROM fields")]
 
     def contig(self, number: int) -> tuple[str, int | None]:
-        """Its name and, if that is known, its length."""
+        """Return a contig's name, and its length if that is known."""
         name, length = self.select("SELECT name, length FROM contigs WHERE number = ?", number)[0]
         return name, length
 
@@ -94,7 +94,7 @@ class Compilation:
         return [number for (number,) in found]
 
     def all_blocks(self, level: Level) -> list[int]:
-        """In genome order."""
+        """Return the numbers of a level's blocks, in genome order."""
         found = self.select(
             "SELECT id FROM block_spans WHERE track % ? = ? ORDER BY id",
             *(len(LEVELS), LEVELS.index(level)),
@@ -117,7 +117,7 @@ class Compilation:
         return Entries(_unpacked(samples, size, np.uint32), _unpacked(counts, size, np.int64))
 
     def sample_cells(self, positions: Sequence[int]) -> list[str]:
-        """Each one's metadata between tabs, without its rail id."""
+        """Return each sample's metadata as tab-separated text, without its rail id."""
         return self._of_samples("cells", positions)
 
     def bigwigs(self, positions: Sequence[int]) -> list[Path | None]:
@@ -140,7 +140,7 @@ def _unpacked(packed: bytes, size: int, kind: type[np.integer[Any]]) -> NDArray[
 
 @contextmanager
 def open_compilation(path: Path, connections: Connections | None = None) -> Iterator[Compilation]:
-    """It stays as it was opened, even if `monorail index` replaces the file meanwhile."""
+    """Open a compilation. It is unaffected if `monorail index` replaces the file meanwhile."""
     try:
         with (connections or Connections()).to(path) as database:
             compilation = Compilation(path.absolute(), database)

@@ -1,4 +1,4 @@
-"""Filling a compilation's file. It is written aside, and renamed when it is whole."""
+"""Write a compilation's file, under a temporary name until it is complete."""
 
 import json
 import re
@@ -31,7 +31,7 @@ _NUMBER = re.compile(r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?
 class Sample:
     rail_id: int
     cells: Sequence[str]  # one for each field
-    bigwig: str | None = None  # from OUT
+    bigwig: str | None = None  # relative to OUT
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,10 @@ class Writer:
         self.database.execute("INSERT OR REPLACE INTO about VALUES (?, ?)", (key, value))
 
     def contig(self, name: str, length: int | None = None) -> int:
-        """Its number. Replies list contigs in the order in which their rows were added."""
+        """Return a contig's number, adding it if it is new.
+
+        Replies list contigs in the order in which their rows were added.
+        """
         if name not in self._contigs:
             row = len(self._contigs), name, plain_spelling(name), length
             self.database.execute("INSERT INTO contigs VALUES (?, ?, ?, ?)", row)
@@ -62,7 +65,7 @@ class Writer:
         return self._contigs[name]
 
     def add_samples(self, fields: Sequence[str], samples: Iterable[Sample]) -> None:
-        """Once, by ascending rail id. `fields` leaves out rail_id."""
+        """Add all samples, in order of rail id. Call it once. `fields` leaves out rail_id."""
         rail_ids = []
         holders: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(len(fields) + 1)]
         for position, sample in enumerate(samples):
@@ -98,7 +101,7 @@ class Writer:
             )
 
     def add_groups(self, groups: Mapping[str, Sequence[int]]) -> None:
-        """Names for `sids`, each with its samples' positions."""
+        """Add the groups that `sids` can name, each with its samples' positions."""
         rows = ((name.casefold(), name, _packed(samples)) for name, samples in groups.items())
         self.database.executemany("INSERT INTO groups VALUES (?, ?, ?)", rows)
 
@@ -124,7 +127,7 @@ class Writer:
         self.database.execute("INSERT INTO transcript_spans VALUES (?, ?, ?, ?, ?)", span)
 
     def add_rows(self, level: Level, rows: Rows) -> None:
-        """In genome order, any number at a time."""
+        """Add any number of rows. Calls must be in genome order."""
         first = 0
         while first < len(rows.ids):
             fitting = np.searchsorted(rows.offsets, rows.offsets[first] + BLOCK_ENTRIES, "right")

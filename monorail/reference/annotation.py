@@ -20,7 +20,7 @@ COLUMNS_FILE, GENE_GTF, EXON_GTF = "columns.npz", "genes.gtf.gz", "exons.gtf.gz"
 
 
 def name_exons(exons: Intervals, strands: NDArray[np.uint8], contigs: Contigs) -> list[str]:
-    """Return recount3's exon names: contig|start|end|strand, 1-based."""
+    """Name the exons as recount3 does: contig|start|end|strand, with 1-based coordinates."""
     text = format_columns(
         [
             Coded(exons.contig, contigs.names),
@@ -33,7 +33,10 @@ def name_exons(exons: Intervals, strands: NDArray[np.uint8], contigs: Contigs) -
 
 
 class Annotation:
-    """Genes, exons and junctions are in genome order. Strands are 0 (none), 1 (+) and 2 (-)."""
+    """The columns of one annotation.
+
+    Genes, exons and junctions are in genome order. Strands are 0 (none), 1 (+) and 2 (-).
+    """
 
     def __init__(
         self, folder: Path, code: str, fingerprint: str, contigs: Contigs, pieces: Intervals
@@ -45,12 +48,12 @@ class Annotation:
 
     @cached_property
     def gene_ids(self) -> list[str]:
-        """The ids, which are unique and the same as in `gene_gtf`."""
+        """The genes' ids, which are unique and the same as in `gene_gtf`."""
         return self._columns.texts("gene_ids")
 
     @cached_property
     def gene_names(self) -> list[str]:
-        """The names. A name is empty if the file gave none, and so is a type in `gene_types`."""
+        """The genes' names. Like `gene_types`, they are empty where the file gave none."""
         return self._columns.texts("gene_names")
 
     @cached_property
@@ -68,12 +71,12 @@ class Annotation:
 
     @cached_property
     def gene_lengths(self) -> NDArray[np.int64]:
-        """The number of bases in the union of each gene's own exons."""
+        """The number of bases in the union of each gene's exons."""
         return self._columns.numbers("gene_lengths")
 
     @cached_property
     def exons(self) -> Intervals:
-        """The exons that differ in contig, start, end or strand."""
+        """The exons, with one row for each distinct contig, start, end and strand."""
         return self._columns.intervals("exons")
 
     @cached_property
@@ -108,7 +111,7 @@ class Annotation:
 
     @cached_property
     def gene_pieces(self) -> "csr_array":
-        """A matrix of genes by disjoint exons, with 1 where the gene's exons include that piece."""
+        """A matrix of genes by the catalog's pieces, with 1 where a gene's exon has the piece."""
         genes = np.repeat(self.transcript_genes, np.diff(self.transcript_offsets))
         exons = self.exons.take(self.transcript_exons)
         rows, ends = merge_within(genes, exons.start, exons.end)

@@ -1,4 +1,4 @@
-"""Making a catalog from annotation files. It needs the genome's contigs, but not its sequence."""
+"""Build a catalog from annotation files. This needs the genome's contigs, but not its bases."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""The catalog: a reference's contigs and annotations. Each output folder keeps a copy."""
+"""A reference's annotations, in a form that is small enough to be copied beside the results."""
 
 import shutil
 from functools import cached_property
@@ -44,18 +44,18 @@ class Catalog:
 
     @cached_property
     def contigs(self) -> Contigs:
-        """The contigs, in the order of the aligner's index."""
+        """The genome's contigs, in the order of the aligner's index."""
         lengths = self._columns.numbers("contig_lengths").tolist()
         return Contigs(tuple(self._columns.texts("contig_names")), tuple(lengths))
 
     @cached_property
     def pieces(self) -> Intervals:
-        """The exons of all annotations, cut so that none overlap, in genome order."""
+        """The exons of all annotations, cut into sorted pieces that do not overlap."""
         return self._columns.intervals("pieces")
 
     @cached_property
     def introns(self) -> Intervals:
-        """The intervals that lie in a gene but in no exon of any annotation, in genome order."""
+        """The sorted stretches that are inside a gene but in no exon, over all annotations."""
         return self._columns.intervals("introns")
 
     def annotation(self, code: str) -> Annotation:
@@ -70,7 +70,7 @@ class Catalog:
         return self._annotations[code]
 
     def copy_to(self, folder: Path) -> None:
-        """Copy the catalog to `folder` unless it is there. Several processes may call this."""
+        """Copy the catalog to `folder`, unless it is there. Several processes may do so at once."""
         if self._is_at(folder):
             return
         with locked(folder.with_name(f".{folder.name}.copying")):

@@ -1,8 +1,9 @@
-"""Building an annotation's columns from placed exons. The files' order has no effect."""
+"""Turn placed exons into an annotation's rows, in an order that is independent of the files'."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,16 +40,27 @@ class GeneTable:
     junctions: Intervals
 
 
+class _NumberedGenes(NamedTuple):
+    genes: list[Gene]
+    spans: Intervals
+    of_rows: Rows  # the gene's number for each row of the placed exons
+
+
+class _NumberedTranscripts(NamedTuple):
+    transcripts: list[Transcript]
+    genes: Rows  # the gene's number for each transcript
+    of_rows: Rows  # the transcript's number for each row of the placed exons
+
+
 def tabulate(code: str, placed: PlacedExons, contigs: Contigs) -> GeneTable:
     exons = placed.exons
     genes, gene_spans, row_genes = _number_genes(placed)
     transcripts, transcript_genes, row_transcripts = _number_transcripts(placed, row_genes)
     exon_rows, row_exons = distinct_rows(exons.contig, exons.start, exons.end, placed.strands)
-    members, _ = distinct_rows(row_transcripts, row_exons)
+    members = distinct_rows(row_transcripts, row_exons).firsts
 
     union_rows, union_ends = merge_within(row_genes, exons.start, exons.end)
     lengths = np.bincount(row_genes[union_rows], union_ends - exons.start[union_rows])
-    # A gene with exons on both strands gets 1 | 2 = 3, which is stored as 0 for no strand.
     strands = np.zeros(len(genes), np.uint8)
     np.bitwise_or.at(strands, row_genes, placed.strands)
 
@@ -81,8 +93,8 @@ def tabulate(code: str, placed: PlacedExons, contigs: Contigs) -> GeneTable:
     )
 
 
-def _number_genes(placed: PlacedExons) -> tuple[list[Gene], Intervals, Rows]:
-    """Return the genes sorted by position and id, their spans, and each exon row's gene."""
+def _number_genes(placed: PlacedExons) -> _NumberedGenes:
+    """Number the genes in order of contig, start, end and id."""
     exons = placed.exons
     ids = _ranks([transcript.gene.id for transcript in placed.transcripts])[placed.owners]
     first, row_genes = distinct_rows(exons.contig, ids)
@@ -91,17 +103,15 @@ def _number_genes(placed: PlacedExons) -> tuple[list[Gene], Intervals, Rows]:
     np.maximum.at(spans.end, row_genes, exons.end)
     order, rank = distinct_rows(spans.contig, spans.start, spans.end, ids[first])
     genes = [placed.transcripts[owner].gene for owner in placed.owners[first[order]].tolist()]
-    return genes, spans.take(order), rank[row_genes]
+    return _NumberedGenes(genes, spans.take(order), rank[row_genes])
 
 
-def _number_transcripts(
-    placed: PlacedExons, row_genes: Rows
-) -> tuple[list[Transcript], Rows, Rows]:
-    """Return the transcripts sorted by gene and id, their genes, and each row's transcript."""
+def _number_transcripts(placed: PlacedExons, row_genes: Rows) -> _NumberedTranscripts:
+    """Number the transcripts in order of gene and id."""
     ids = _ranks([transcript.id for transcript in placed.transcripts])[placed.owners]
     first, row_transcripts = distinct_rows(row_genes, ids)
     transcripts = [placed.transcripts[owner] for owner in placed.owners[first].tolist()]
-    return transcripts, row_genes[first], row_transcripts
+    return _NumberedTranscripts(transcripts, row_genes[first], row_transcripts)
 
 
 def _ranks(texts: Sequence[str]) -> Rows:
@@ -110,15 +120,18 @@ def _ranks(texts: Sequence[str]) -> Rows:
 
 
 def _junctions(exons: Intervals, chains: Rows) -> Intervals:
-    """Return the distinct introns of the chains. A chain is a transcript's exons on one strand."""
+    """Return the distinct introns. A chain is the exons of one transcript on one strand."""
     rows, ends = merge_within(chains, exons.start, exons.end)
     gaps = Intervals(exons.contig[rows[1:]], ends[:-1], exons.start[rows[1:]])
     introns = gaps.take(np.diff(chains[rows]) == 0)
-    return introns.take(distinct_rows(introns.contig, introns.start, introns.end)[0])
+    return introns.take(distinct_rows(introns.contig, introns.start, introns.end).firsts)
 
 
 def _unique_ids(ids: Sequence[str], contig_names: Sequence[str]) -> list[str]:
-    """Make the ids unique. Later uses of an id become ID_CONTIG, then ID_CONTIG_2 and so on."""
+    """Make ids unique.
+
+    The first use of an id keeps it, and later ones become ID_CONTIG, ID_CONTIG_2 and so on.
+    """
     names = [safe_value(name) for name in ids]
     taken, seen = set(names), set()
     tries: dict[str, int] = {}

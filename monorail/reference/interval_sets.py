@@ -1,7 +1,7 @@
 """Set operations on intervals, done on whole columns."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,16 @@ from numpy.typing import NDArray
 from monorail.formats.intervals import Intervals, genome_keys
 
 Rows = NDArray[np.int64]
+
+
+class DistinctRows(NamedTuple):
+    firsts: Rows  # the first occurrence of each distinct row, in the rows' sorted order
+    numbers: Rows  # for each row of the table, which of the distinct rows it equals
+
+
+class Unions(NamedTuple):
+    rows: Rows  # the interval with which each union starts
+    ends: Rows
 
 
 def concatenate(parts: Sequence[Intervals]) -> Intervals:
@@ -19,11 +29,8 @@ def concatenate(parts: Sequence[Intervals]) -> Intervals:
     )
 
 
-def distinct_rows(*columns: NDArray[Any]) -> tuple[Rows, Rows]:
-    """Find the distinct rows of a table.
-
-    Returns the first occurrence of each, in sorted order, and each row's position in that order.
-    """
+def distinct_rows(*columns: NDArray[Any]) -> DistinctRows:
+    """Find the distinct rows of a table that is given as columns."""
     order = np.lexsort(columns[::-1])
     is_new = np.zeros(len(order), bool)
     is_new[:1] = True
@@ -31,24 +38,21 @@ def distinct_rows(*columns: NDArray[Any]) -> tuple[Rows, Rows]:
         is_new[1:] |= np.diff(column[order]) != 0
     rank = np.empty(len(order), np.int64)
     rank[order] = np.cumsum(is_new) - 1
-    return order[is_new], rank
+    return DistinctRows(order[is_new], rank)
 
 
-def merge_within(groups: NDArray[Any], start: Rows, end: Rows) -> tuple[Rows, Rows]:
-    """Join the intervals of each group that touch or overlap.
-
-    Returns, sorted by group and start, the row that opens each union and that union's end.
-    """
+def merge_within(groups: NDArray[Any], start: Rows, end: Rows) -> Unions:
+    """Join the intervals of each group that touch or overlap, in order of group and start."""
     starts = genome_keys(groups, start)
     order = np.argsort(starts, kind="stable")
     reach = np.maximum.accumulate(genome_keys(groups, end)[order])
     opens = np.ones(len(order), bool)
     opens[1:] = starts[order][1:] > reach[:-1]
-    return order[opens], _position(reach[np.roll(opens, -1)])
+    return Unions(order[opens], _position(reach[np.roll(opens, -1)]))
 
 
 def disjoint_pieces(intervals: Intervals) -> Intervals:
-    """Return the covered bases, cut at every start and end."""
+    """Cut the bases that the intervals cover into pieces, at every start and end."""
     edges = _edges(intervals)
     return _between(edges, _covered(edges, intervals))
 
@@ -62,7 +66,10 @@ def subtract(intervals: Intervals, holes: Intervals) -> Intervals:
 
 
 def pieces_within(intervals: Intervals, pieces: Intervals) -> tuple[Rows, Rows]:
-    """Return each interval's pieces as CSR offsets and indices. None may cross an edge."""
+    """Find the pieces inside each interval, as the offsets and indices of a CSR matrix.
+
+    No piece may straddle an interval's edge.
+    """
     starts = genome_keys(pieces.contig, pieces.start)
     first = np.searchsorted(starts, genome_keys(intervals.contig, intervals.start))
     counts = np.searchsorted(starts, genome_keys(intervals.contig, intervals.end)) - first
@@ -81,7 +88,7 @@ def _edges(intervals: Intervals) -> Rows:
 
 
 def _covered(edges: Rows, intervals: Intervals) -> NDArray[np.bool_]:
-    """Return whether an interval covers each stretch between two neighbouring edges."""
+    """Tell for each stretch between two neighbouring edges whether an interval covers it."""
     opened, closed = (
         np.searchsorted(np.sort(genome_keys(intervals.contig, side)), edges[:-1], "right")
         for side in (intervals.start, intervals.end)

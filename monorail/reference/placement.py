@@ -1,4 +1,4 @@
-"""Placing the genes of annotation files on a genome, with warnings for those that do not fit."""
+"""Place the genes of annotation files on a genome, and report those that do not fit."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PlacedExons:
-    """One row for each exon of each transcript. `owners` are positions in `transcripts`."""
+    """A table with a row for each exon of each transcript. `owners` index into `transcripts`."""
 
     transcripts: list[Transcript]
     owners: NDArray[np.int64]
@@ -43,7 +43,7 @@ def place_exons(paths: Sequence[Path], contigs: Contigs) -> PlacedExons:
 
 
 def _fit(path: Path, models: GeneModels, contigs: Contigs) -> NDArray[np.int64]:
-    """Return the owner, contig, start, end and strand of each exon that lies on the genome."""
+    """Return the owner, contig, start, end and strand of the exons that lie on the genome."""
     names = [transcript.gene.contig for transcript in models.transcripts]
     numbers = _match_contigs(path, dict.fromkeys(names), contigs)
     owners, start, end, strands = _exon_rows(path, models).T
@@ -65,7 +65,7 @@ def _fit(path: Path, models: GeneModels, contigs: Contigs) -> NDArray[np.int64]:
 
 
 def _exon_rows(path: Path, models: GeneModels) -> NDArray[np.int64]:
-    """Return the file's exons. A gene without exons gets its merged CDS intervals instead."""
+    """Return the file's exons. For a gene without any, its merged coding parts are used."""
     exons, coding = (
         np.frombuffer(spans.values, np.int64).reshape(-1, 4)
         for spans in (models.exons, models.coding)

@@ -1,4 +1,4 @@
-"""The GTF files from which recount3 clients take the rows of gene and exon matrices."""
+"""Write the GTF files from which recount3 clients take the rows of gene and exon matrices."""
 
 import gzip
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""A file of named columns (numbers, texts or intervals), each read only when it is asked for."""
+"""Store named columns of numbers, texts or intervals in one file, and read each on demand."""
 
 import hashlib
 import json

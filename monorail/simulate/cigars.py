@@ -1,4 +1,4 @@
-"""Where each simulated read really lies, as CIGARs worked out for a whole batch at once."""
+"""Compute the true CIGARs of simulated reads, for a whole batch at once."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,10 @@ class Steps:
 
     @classmethod
     def weave(cls, read: Integers, *parts: tuple[Integers | int, Integers]) -> "Steps":
-        """For each entry of `read`, an operation and a length from each part. None is empty."""
+        """Interleave parts, taking an operation and a length from each for each entry of `read`.
+
+        Operations of length 0 are dropped.
+        """
         operations = np.column_stack([np.broadcast_to(part[0], len(read)) for part in parts])
         lengths = np.column_stack([part[1] for part in parts])
         kept = np.flatnonzero(lengths)
@@ -28,14 +31,14 @@ class Steps:
 
     @property
     def in_read(self) -> Integers:
-        return self.length * (self.operation <= I)
+        return np.where(self.operation <= I, self.length, 0)
 
     @property
     def in_genome(self) -> Integers:
         return np.where((self.operation == I) | (self.operation == S), 0, self.length)
 
     def before(self, amounts: Integers) -> Integers:
-        """For each step, the sum over the earlier steps of its read."""
+        """Return, for each step, the sum of `amounts` over the earlier steps of its read."""
         sums: Integers = np.cumsum(amounts) - amounts
         return sums - sums[_firsts(self.read)][self.read]
 
@@ -57,7 +60,7 @@ class Alignments:
 def align(
     blocks: Blocks, indel: Integers, place: Integers, native: tuple[Integers, Integers], length: int
 ) -> Alignments:
-    """The alignments of reads of one length, all counted along the genome.
+    """Compute the alignments of reads of one length. Positions count along the genome.
 
     Each read is a stretch of `blocks` from which the sequencer dropped `indel` bases at `place`, or
     added some if that is negative. Bases outside the `native` range come from elsewhere.
@@ -72,12 +75,12 @@ def align(
 
 
 def _firsts(values: Integers) -> Integers:
-    """Where each run of equal values begins."""
+    """Return the index at which each stretch of equal values begins."""
     return np.flatnonzero(np.diff(values, prepend=-1))
 
 
 def _steps_of(blocks: Blocks) -> Steps:
-    """A gap between blocks is an intron, or inside one exon the individual's deletion."""
+    """Turn blocks into CIGAR steps. A gap is an intron or, inside one exon, a deletion."""
     places, aligned = blocks.places, np.flatnonzero(~blocks.is_inserted)
     continues = np.diff(blocks.stretch[aligned]) == 0
     before, after = aligned[:-1][continues], aligned[1:][continues]
@@ -96,7 +99,7 @@ def _with_indels(steps: Steps, indel: Integers, place: Integers) -> Steps:
     return Steps.weave(
         steps.read,
         (steps.operation, head),
-        (D, dropped * (steps.operation == M)),
+        (D, np.where(steps.operation == M, dropped, 0)),
         (I, np.maximum(-size, 0) * ((into >= 0) & (into < bases))),
         (steps.operation, steps.length - head - dropped),
     )
@@ -115,7 +118,7 @@ def _clipped(
 
     step = np.arange(len(bases))
     kept = np.where(bases, high - low, steps.length)
-    kept *= (step >= first[steps.read]) & (step <= last[steps.read])
+    kept[(step < first[steps.read]) | (step > last[steps.read])] = 0
     opening, closing = np.zeros((2, len(bases)), np.int64)
     opening[first], closing[last] = (offset + low)[first], length - (offset + high)[last]
     return (

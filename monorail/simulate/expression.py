@@ -1,4 +1,4 @@
-"""How much of each molecule a run holds: gene levels, a condition's effect, biological noise."""
+"""Simulate each molecule's abundance in a run: gene levels, treatment and biological noise."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ class Expression:
     read_starts: Integers
 
     def molecule_shares(self, rng: np.random.Generator, *, treated: bool) -> Floats:
-        """For one run, how likely a fragment is to come from each of the molecules."""
+        """Draw one run's relative chances that a fragment comes from each molecule."""
         settings, genes = self.settings, self.transcriptome.transcripts.gene
         levels = self.levels * rng.lognormal(0, settings.run_spread, len(self.levels))
         if treated:
@@ -36,7 +36,8 @@ class Expression:
         usage = self.usage
         if settings.isoform_spread or settings.rare_isoform_share:
             usage = usage * rng.lognormal(0, settings.isoform_spread, len(usage))
-            usage = _shares_within(genes, usage * (rng.random(len(usage)) < self.presence))
+            is_present = rng.random(len(usage)) < self.presence
+            usage = _shares_within(genes, np.where(is_present, usage, 0))
         spliced = levels[genes] * (usage * self.read_starts)
         unspliced = np.bincount(genes, spliced, len(levels))
         return np.concatenate(

@@ -1,4 +1,4 @@
-"""Library preparation: which piece of which molecule each fragment is, and which way round."""
+"""Simulate library preparation: each fragment's molecule, position and orientation."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -37,16 +37,19 @@ class Fragments:
 
 
 def shortest_fragment(settings: Settings) -> int:
-    """No read runs off the end of its fragment, even with a deletion."""
+    """Return the least fragment length, which still holds a whole read that has a deletion."""
     return settings.read_length + LONGEST_INDEL
 
 
 def fragment_chances(
     individual: Individual, shares: NDArray[np.float64], settings: Settings
 ) -> NDArray[np.float64]:
-    """Haplotypes are expressed alike, but a deletion may leave a molecule too short to read."""
+    """Return the chance of each molecule of each haplotype.
+
+    Haplotypes are expressed equally, but a deletion may leave a molecule too short to read.
+    """
     is_readable = individual.molecules.lengths >= shortest_fragment(settings)
-    chances = np.tile(shares, len(individual.genotypes)) * is_readable
+    chances = np.where(is_readable, np.tile(shares, len(individual.genotypes)), 0)
     if not chances.any():
         raise InputError(
             f"A run has no transcript long enough for reads of {settings.read_length} bases. "

@@ -1,4 +1,4 @@
-"""Inventing a small genome with the features that make counting hard, and its annotation."""
+"""Invent a small genome and its annotation, with the features that make counting hard."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from monorail.simulate.transcriptome import Molecules, Transcriptome
 from monorail.system.atomic import replacing_file
 
 BASES = np.frombuffer(b"ACGT", np.uint8)
-OVERLAPPING = 3  # of every ten genes, this one
+OVERLAPPING = 3  # In every ten genes, the one with this number overlaps the one before.
 PARALOG_DIVERGENCE = 0.004
 LEADING_UNKNOWN_BASES = 50
 FASTA_WIDTH = 60
@@ -94,7 +94,7 @@ def random_bases(rng: np.random.Generator, shape: int | tuple[int, ...]) -> NDAr
 def simulate_genome(
     rng: np.random.Generator, length: int, gene_count: int, paralog_share: float
 ) -> Genome:
-    """Each gene gets an equal slot of the genome, and lies somewhere inside it."""
+    """Invent a genome in which each gene lies somewhere inside a slot of equal size."""
     slot = length // gene_count
     counts = {"chr2": gene_count // 4, "chrX": gene_count // 6, "chrY": 1 + gene_count // 30}
     counts = {"chr1": gene_count - sum(counts.values()) - 2, **counts, "chrM": 2}
@@ -141,7 +141,7 @@ def _add_gene(
         copy[changed] = random_bases(rng, len(changed))
         sequences[contig][gene.start : gene.end] = copy
     elif number % 10 == OVERLAPPING and earlier[-1].contig == contig != "chrM":
-        # By less than an outer exon, so that the two genes' splice sites stay apart.
+        # The overlap is shorter than an outer exon, so that the genes' splice sites stay apart.
         return replace(gene, start=earlier[-1].end - int(rng.integers(80, 240)))
     return gene
 

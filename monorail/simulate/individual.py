@@ -1,6 +1,7 @@
-"""One individual's RNA: the transcriptome's molecules as each of its haplotypes spells them."""
+"""One individual's RNA: the transcriptome's molecules with each haplotype's variants."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +55,7 @@ class Individual:
     def read(
         self, start: Integers, end: Integers, haplotype: Integers
     ) -> tuple[Blocks, NDArray[np.uint8]]:
-        """Where these stretches of the molecules' axis lie in the genome, and their bases."""
+        """Return the genome blocks and the bases of these stretches of the molecules' axis."""
         stretch, piece, places = self.molecules.blocks(start, end)
         bases, variants = self.transcriptome.sequence(places), self.variants
         indel, offsets = self.indel[piece], np.cumsum(places.lengths) - places.lengths
@@ -74,10 +75,16 @@ class Individual:
         return Blocks(stretch, self.exon[piece], places, indel != NO_INDEL), bases
 
 
+class _CutMolecules(NamedTuple):
+    molecules: Molecules
+    exon: Integers  # for each piece, the exon that it is part of
+    indel: Integers  # for each piece, the variant that added it, or NO_INDEL
+
+
 def _cut_at_indels(
     molecules: Molecules, variants: Variants, has: NDArray[np.bool_]
-) -> tuple[Molecules, Integers, Integers]:
-    """A haplotype's molecules, with the exon and the indel of each piece."""
+) -> _CutMolecules:
+    """Cut a haplotype's molecules at its indels."""
     carried = np.flatnonzero(has & variants.is_indel)
     holder, which = variants.take(carried).within(molecules.exons)
     counts = 1 + 2 * np.bincount(holder, minlength=len(molecules.exons))
@@ -90,4 +97,4 @@ def _cut_at_indels(
     pieces.end[middle] = variants.removed.start[own] + variants.added[own]
     pieces.start[middle + 1] = variants.removed.end[own]
     offsets = np.concatenate([[0], np.cumsum(counts)])[molecules.offsets]
-    return Molecules(molecules.gene, offsets, pieces), exon, indel
+    return _CutMolecules(Molecules(molecules.gene, offsets, pieces), exon, indel)

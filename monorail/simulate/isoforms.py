@@ -1,4 +1,4 @@
-"""Isoforms that the annotation lacks. Their splice sites are ones that the genome really has."""
+"""Invent isoforms that the annotation lacks, using splice sites that the genome really has."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ Exons = list[tuple[int, int]]
 
 @dataclass(frozen=True)
 class _Splicer:
-    """Ways to change a transcript at the intron after exon `at`. Each gives None if it cannot."""
+    """Changes a transcript at the intron after exon `at`. A method returns None if it cannot."""
 
     rng: np.random.Generator
     sequence: Callable[[int, int], bytes]
@@ -81,7 +81,10 @@ class _Splicer:
         return int(self.rng.choice(sites)) if sites else None
 
     def _can_slide(self, start: int, end: int) -> bool:
-        """Whether the intron one base over gives the same RNA. Only GT-AG settles such a tie."""
+        """Tell whether shifting the intron by one base gives the same RNA.
+
+        Only a GT-AG motif can resolve that ambiguity.
+        """
         left, right = self.sequence(start - 1, start + 1), self.sequence(end - 1, end + 1)
         return left[0] == right[0] or left[1] == right[1]
 
@@ -89,7 +92,10 @@ class _Splicer:
 def add_novel_isoforms(
     rng: np.random.Generator, transcriptome: Transcriptome, settings: Settings
 ) -> Transcriptome:
-    """Each is an annotated transcript with one change, which makes an unannotated junction."""
+    """Add novel isoforms.
+
+    Each is an annotated transcript with one change that makes an unannotated junction.
+    """
     if not settings.novel_isoforms:
         return transcriptome
     transcripts = transcriptome.transcripts

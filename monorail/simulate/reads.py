@@ -1,4 +1,4 @@
-"""Sequencing: reading one end of each fragment, with a sequencer's mistakes, into FASTQ."""
+"""Simulate sequencing: read one end of each fragment, with errors, into FASTQ."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ class Reads:
 
 
 def read_names(run: str, numbers: Integers, digits: int) -> Letters:
-    """RUN.NUMBER. With numbers padded, all records are rows of one matrix."""
+    """Name the reads RUN.NUMBER. Numbers are padded, so that all names fit one matrix."""
     padded = (numbers[:, None] // 10 ** np.arange(digits)[::-1] % 10 + ord("0")).astype("u1")
     return np.hstack([_repeated(f"{run}.", len(numbers)), padded])
 
@@ -53,12 +53,12 @@ def sequence_reads(
     mate: int,
     settings: Settings,
 ) -> Reads:
-    """Read 1 or read 2 of each fragment."""
+    """Sequence read 1 or read 2 of each fragment."""
     count, length = len(fragments), settings.read_length
     is_reversed = fragments.is_reversed ^ (mate == 2)
     # Above zero, a deletion of that many bases; below zero, an insertion.
     indel = rng.integers(1, LONGEST_INDEL + 1, count) * rng.choice([-1, 1], count)
-    indel *= rng.random(count) < settings.indel_rate * length
+    indel[rng.random(count) >= settings.indel_rate * length] = 0
     span = length + indel
     start = np.where(is_reversed, fragments.end - span, fragments.start)
     blocks, joined = individual.read(start, start + span, fragments.haplotype)
@@ -70,7 +70,7 @@ def sequence_reads(
     bases = _cut_reads(rng, joined, indel, place, length)
     bases[is_reversed] = reverse_complement(bases[is_reversed])
     half = length // 2
-    foreign = half * (fragments.kind == Kind.CHIMERIC) * (mate == 1)
+    foreign = np.where((fragments.kind == Kind.CHIMERIC) & (mate == 1), half, 0)
     chimeric = np.flatnonzero(foreign)
     bases[chimeric, :half] = bases[rng.integers(count, size=len(chimeric)), :half]
     junk = np.flatnonzero(fragments.kind == Kind.JUNK)
@@ -78,7 +78,7 @@ def sequence_reads(
 
     qualities = _qualities(rng, count, length, mate)
     _miscall(rng, bases.reshape(-1), qualities.reshape(-1), settings)
-    native = foreign * ~is_reversed, length - foreign * is_reversed
+    native = np.where(is_reversed, 0, foreign), np.where(is_reversed, length - foreign, length)
     alignments = align(blocks, indel, place, native, length)
     spliced = np.flatnonzero((np.diff(blocks.stretch) == 0) & (np.diff(blocks.exon) != 0))
     return Reads(
@@ -96,14 +96,17 @@ def _cut_reads(
 
     rows = np.flatnonzero(indel)
     size, place, column = indel[rows, None], places[rows, None], np.arange(length)
-    shifted = joined[offsets[rows, None] + column + size * (column >= place)]
+    shifted = joined[offsets[rows, None] + column + np.where(column >= place, size, 0)]
     is_inserted = (column >= place) & (column < place - size)
     bases[rows] = np.where(is_inserted, random_bases(rng, shifted.shape), shifted)
     return bases
 
 
 def _qualities(rng: np.random.Generator, count: int, length: int, mate: int) -> Letters:
-    """Scores that sag along the read, more so in read 2. Reads share a pool, for speed."""
+    """Draw quality scores that fall along the read, more so in read 2.
+
+    For speed, reads share a pool of profiles.
+    """
     profiles = min(count, _QUALITY_PROFILES)
     sag = rng.exponential(3 + 2 * mate, (profiles, 1)) * np.linspace(0, 1, length) ** 2
     scores = np.clip(41 - sag - rng.exponential(2.5, (profiles, length)), 8, 41)

@@ -1,4 +1,4 @@
-"""Everything that decides a simulated study. Light to import."""
+"""The settings of a simulated study. The command line imports this module, so keep it light."""
 
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""A whole simulated study in a folder: genome, annotation, reads, sample sheet and truth."""
+"""Write a simulated study to a folder: genome, annotation, reads, sample sheet and truth."""
 
 import logging
 from collections.abc import Sequence
@@ -72,7 +72,7 @@ class SimulatedStudy:
         )
 
     def true_alignments(self, run: str) -> Path:
-        """A BAM with one record for each read, in the order of the FASTQ."""
+        """Return the path of a BAM with one record for each read, in the order of the FASTQ."""
         return self.sheet.parent / "truth/alignments" / f"{run}.bam"
 
     @property
@@ -187,7 +187,7 @@ def _simulate_run(
 
 
 def _open_gzip(stack: ExitStack, path: Path) -> BinaryIO:
-    """With no name or time in its header, so that equal reads give equal bytes."""
+    """Open a gzip file with no name or time in its header, so that equal reads give equal bytes."""
     file = stack.enter_context(stack.enter_context(replacing_file(path)).open("wb"))
     compressed: Any = IGzipFile("", "wb", 1, file, mtime=0)  # type: ignore[no-untyped-call]
     stream: BinaryIO = stack.enter_context(compressed)

@@ -53,14 +53,17 @@ class Molecules:
         return np.diff(self.exon_bounds[self.offsets])
 
     def without_overlaps(self) -> "Molecules":
-        """Annotated exons may overlap their neighbours, but RNA has no base twice."""
+        """Trim exons that overlap the one before, as annotations allow but real RNA does not."""
         base = np.repeat(np.arange(len(self)), np.diff(self.offsets)) << 32
         ends = np.maximum.accumulate(base + self.exons.end)
         starts = np.maximum(base + self.exons.start, np.concatenate([[0], ends[:-1]]))
         return replace(self, exons=Intervals(self.exons.contig, starts - base, ends - base))
 
     def blocks(self, start: Integers, end: Integers) -> tuple[Integers, Integers, Intervals]:
-        """Cut stretches of the axis at exon bounds: each block's stretch, exon and place."""
+        """Cut stretches of the axis at exon bounds.
+
+        Returns each block's stretch, exon and place in the genome.
+        """
         first = np.searchsorted(self.exon_bounds, start, side="right") - 1
         counts = np.searchsorted(self.exon_bounds, end, side="left") - first
         stretch = np.repeat(np.arange(len(start)), counts)
@@ -93,20 +96,20 @@ class Transcriptome:
 
     @cached_property
     def annotated_introns(self) -> set[tuple[int, int, int]]:
-        """The contig, start and end of each."""
+        """The contig, start and end of each intron of the annotated transcripts."""
         offsets = self.transcripts.offsets[: len(self.transcripts) - self.novel_count + 1]
         exons, before = self.transcripts.exons, joined_ranges(offsets[:-1], np.diff(offsets) - 1)
         columns = exons.contig[before], exons.end[before], exons.start[before + 1]
         return set(zip(*(column.tolist() for column in columns), strict=True))
 
     def sequence(self, places: Intervals) -> NDArray[np.uint8]:
-        """The bases of all these places, joined."""
+        """Return the bases of all these places, concatenated."""
         lengths = places.lengths
         return self.bases(np.repeat(places.contig, lengths), joined_ranges(places.start, lengths))
 
     @classmethod
     def of_reference(cls, reference: "Reference") -> "Transcriptome":
-        """The transcripts of the reference's first annotation."""
+        """Take the transcripts of the reference's first annotation."""
         catalog = reference.catalog
         annotation = catalog.annotation(catalog.codes[0])
         return cls(
@@ -124,12 +127,12 @@ class Transcriptome:
 
 
 def reverse_complement(bases: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Of each row."""
+    """Reverse-complement each row."""
     return _COMPLEMENT[bases[..., ::-1]]
 
 
 def joined_ranges(starts: Integers, lengths: Integers) -> Integers:
-    """range(start, start + length) for each pair, joined."""
+    """Concatenate range(start, start + length) for each start and length."""
     values = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
     values += np.arange(len(values))
     return values

@@ -1,4 +1,4 @@
-"""True alignments as BAM. Records are built a batch at a time, since pysam takes one by one."""
+"""Write true alignments as BAM. Records are built in batches, which pysam cannot do."""
 
 from collections.abc import Sequence
 from typing import Any, BinaryIO
@@ -23,7 +23,7 @@ _CORE = np.dtype(
     ]
 )
 
-# A part of every record: a row of bytes for each, and how many of them count.
+# One field of every record: a row of bytes for each, and how many of those are used.
 Field = tuple[Letters, Integers]
 
 
@@ -43,9 +43,10 @@ class TrueBam:
         count, is_mapped = len(fragments), fragments.kind != Kind.JUNK
         name = np.pad(names, [(0, 0), (0, 1)]), np.full(count, names.shape[1] + 1)
         genes, has_gene = fragments.gene, fragments.kind == Kind.SPLICED
-        tags = [(self._gene_tags[genes], self._tag_sizes[genes] * has_gene)]
+        tags = [(self._gene_tags[genes], np.where(has_gene, self._tag_sizes[genes], 0))]
         if self._phased:
-            tags.append((_rows(np.array([b"HPC\1", b"HPC\2"])[fragments.haplotype]), 4 * is_mapped))
+            haplotypes = _rows(np.array([b"HPC\1", b"HPC\2"])[fragments.haplotype])
+            tags.append((haplotypes, np.where(is_mapped, 4, 0)))
 
         fields: list[Field] = []
         for number, mate in enumerate(mates):
@@ -71,7 +72,7 @@ def _cigars(reads: Reads, is_mapped: NDArray[np.bool_]) -> tuple[Letters, Intege
     counts = np.bincount(steps.read)
     codes = np.zeros((len(counts), counts.max()), "<u4")
     codes[np.arange(counts.max()) < counts[:, None]] = steps.length << 4 | steps.operation
-    return _rows(codes), counts * is_mapped
+    return _rows(codes), np.where(is_mapped, counts, 0)
 
 
 def _core(mates: Sequence[Reads], number: int, is_mapped: NDArray[np.bool_]) -> NDArray[np.void]:
@@ -79,26 +80,27 @@ def _core(mates: Sequence[Reads], number: int, is_mapped: NDArray[np.bool_]) -> 
     own = reads.alignments
     core["contig"], core["start"] = np.where(is_mapped, [own.contig, own.start], -1)
     core["bin"] = _bins(core["start"], np.where(is_mapped, own.end, 0))
-    core["quality"] = MAPPING_QUALITY * is_mapped
+    core["quality"] = np.where(is_mapped, MAPPING_QUALITY, 0)
     core["mate_contig"] = core["mate_start"] = -1
-    flag = np.where(is_mapped, REVERSED * reads.is_reversed, UNMAPPED)
+    flag = np.where(is_mapped, np.where(reads.is_reversed, REVERSED, 0), UNMAPPED)
     if len(mates) == 2:
         other = mates[1 - number].alignments
         flag |= PAIRED | FIRST << number
-        flag |= np.where(is_mapped, PROPER | MATE_REVERSED * ~reads.is_reversed, MATE_UNMAPPED)
+        mate_strand = np.where(reads.is_reversed, 0, MATE_REVERSED)
+        flag |= np.where(is_mapped, PROPER | mate_strand, MATE_UNMAPPED)
         core["mate_contig"], core["mate_start"] = (
             core["contig"],
             np.where(is_mapped, other.start, -1),
         )
         span = np.maximum(own.end, other.end) - np.minimum(own.start, other.start)
         is_right = np.where(own.start == other.start, reads.is_reversed, own.start > other.start)
-        core["template"] = np.where(is_right, -span, span) * is_mapped
+        core["template"] = np.where(is_mapped, np.where(is_right, -span, span), 0)
     core["flag"] = flag
     return core
 
 
 def _bins(start: Integers, end: Integers) -> Integers:
-    """The smallest bin of a BAM index that holds each alignment."""
+    """Return the smallest bin of a BAM index that holds each alignment."""
     bins = np.zeros(len(start), np.int64)
     for level in range(1, 6):
         shift = 29 - 3 * level

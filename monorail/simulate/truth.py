@@ -1,4 +1,4 @@
-"""What a simulation really drew, tallied as it goes and written as tables."""
+"""Tally what a simulation really drew, and write it as tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

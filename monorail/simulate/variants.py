@@ -26,7 +26,7 @@ _GENOTYPE_TEXT = np.array([b"\t0|0", b"\t0|1", b"\t1|0", b"\t1|1"])
 
 @dataclass(frozen=True, eq=False)
 class Variants:
-    """In genome order. Each puts the first `added` of its `bases` where `removed` was."""
+    """Variants in genome order. Each replaces `removed` with the first `added` of its `bases`."""
 
     removed: Intervals
     added: Integers
@@ -50,20 +50,20 @@ class Variants:
         )
 
     def within(self, places: Intervals) -> tuple[Integers, Integers]:
-        """The pairs of a place and a variant that starts in it, in order."""
+        """Return the indices of each place and of each variant that starts in it, in order."""
         first = np.searchsorted(self.keys, genome_keys(places.contig, places.start))
         counts = np.searchsorted(self.keys, genome_keys(places.contig, places.end)) - first
         return np.repeat(np.arange(len(places)), counts), joined_ranges(first, counts)
 
     def draw_genotypes(self, rng: np.random.Generator) -> Genotypes:
-        """With no variants, one haplotype stands for both."""
+        """Draw an individual's two haplotypes. With no variants, one stands for both."""
         return rng.random((2 if len(self) else 1, len(self))) < self.frequency
 
 
 def simulate_variants(
     rng: np.random.Generator, transcriptome: Transcriptome, settings: Settings
 ) -> Variants:
-    """SNVs and indels inside genes. None spoils a splice site."""
+    """Draw SNVs and indels inside genes, keeping clear of splice sites."""
     rate = settings.snv_rate + settings.variant_indel_rate
     mean_frequency = (1 - RAREST) / -np.log(RAREST)
     keys = _sites_in_genes(rng, transcriptome, rate / mean_frequency)
@@ -85,9 +85,10 @@ def simulate_variants(
     )
     other = BASES[(np.searchsorted(BASES, original) + rng.choice([1, 2, 2, 2, 2, 3], count)) % 4]
     bases[~is_indel, 0] = other[~is_indel]  # Two steps along ACGT is a transition.
+    deleted, inserted = np.where(is_insertion, 0, size), np.where(is_insertion, size, 0)
     variants = Variants(
-        removed=Intervals(contig, start, start + np.where(is_indel, size * ~is_insertion, 1)),
-        added=np.where(is_indel, size * is_insertion, 1),
+        removed=Intervals(contig, start, start + np.where(is_indel, deleted, 1)),
+        added=np.where(is_indel, inserted, 1),
         bases=bases,
         frequency=RAREST ** rng.random(count),
     )
@@ -100,7 +101,8 @@ def _sites_in_genes(
     genes = transcriptome.genes
     starts = np.sort(genome_keys(genes.contig, genes.start))
     ends = np.sort(genome_keys(genes.contig, genes.end))
-    # Sorted apart, starts and ends still cover the same bases, and overlaps are easy to cut off.
+    # Starts and ends that are sorted separately cover the same bases, and make overlaps easy to
+    # trim.
     starts[1:] = np.maximum(starts[1:], ends[:-1])
     stretch = np.repeat(np.arange(len(starts)), rng.poisson(density * (ends - starts)))
     return np.unique(rng.integers(starts[stretch], ends[stretch]))
@@ -113,7 +115,7 @@ def _count_near(ordered: Integers, keys: Integers, reach: Integers | int) -> Int
 def write_vcf(
     path: Path, transcriptome: Transcriptome, variants: Variants, runs: Mapping[str, Genotypes]
 ) -> None:
-    """The variants that some run has, with phased genotypes."""
+    """Write the variants that some run has, with phased genotypes."""
     contigs = transcriptome.contigs
     header = [
         "##fileformat=VCFv4.2",
@@ -137,7 +139,7 @@ def write_vcf(
 
 
 def _vcf_sites(transcriptome: Transcriptome, variants: Variants) -> list[str]:
-    """The alleles of an indel begin with the base before it."""
+    """Format the VCF's fixed columns. The alleles of an indel begin with the base before it."""
     removed, padding = variants.removed, variants.is_indel.astype(np.int64)
     shown = Intervals(removed.contig, removed.start - padding, removed.end)
     joined, ends = transcriptome.sequence(shown).tobytes().decode(), np.cumsum(shown.lengths)

@@ -1,1 +1,1 @@
-"""Where reads come from."""
+"""Find and fetch reads: sample sheets, archive look-ups and downloads."""

@@ -1,4 +1,4 @@
-"""What the archives' accessions look like."""
+"""Recognize the kinds of accession that the archives use."""
 
 import re
 from typing import Literal, cast

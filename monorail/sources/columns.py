@@ -1,4 +1,4 @@
-"""Which column of a sample sheet means what, in our own sheets and in those of other programs."""
+"""Work out what each column of a sample sheet means, in our sheets and in other programs'."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +9,8 @@ FILE_COLUMNS = ("fastq_1", "fastq_2", "fastq_3", "bam")
 MD5_COLUMNS = ("md5_1", "md5_2", "md5_3", "bam_md5")
 SIZE_COLUMNS = ("bytes_1", "bytes_2", "bytes_3", "bam_bytes")
 
-# Each role's header names, as column keys. The first one present takes the role, and any
-# other is metadata: a sheet may well have both `run` and `sample`.
+# The header names that each role may have, as column keys. The first one present gets the role, and
+# the others are metadata, because a sheet may have both `run` and `sample`.
 _NAMES = {
     "run": "run runid runname sampleid sample samplename",
     "study": "study studyid srastudy secondarystudyaccession studyname studyaccession",
@@ -29,7 +29,8 @@ _NAMES = {
     "accession": "sra srr sraaccession accession acc",
     "strandedness": "strandedness strandness librarystrandedness",
 }
-# Botanists have accessions too, so this column is read only where it holds an archive's.
+# Plant lines are also called accessions, so this column is read only where it holds an archive's
+# accession.
 _ALSO_METADATA = "accession"
 _READS = {"fastq_1", "bam", "fastq_ftp", "run_accession", "accession"}
 
@@ -40,7 +41,7 @@ def _roles(header: list[str]) -> dict[str, int]:
     for role, names in _NAMES.items():
         if found := [positions[name] for name in names.split() if name in positions]:
             roles[role] = found[0]
-    if "fastq_ftp" not in roles:  # Without ENA's list, these describe the one file.
+    if "fastq_ftp" not in roles:  # Without ENA's list of files, these describe fastq_1.
         for of_list, of_file in (("fastq_md5", "md5_1"), ("fastq_bytes", "bytes_1")):
             if of_list in roles and of_file not in roles and "fastq_2" not in roles:
                 roles[of_file] = roles.pop(of_list)
@@ -53,7 +54,7 @@ def names_runs_and_reads(cells: list[str]) -> bool:
 
 
 def names_runs(cells: list[str]) -> bool:
-    """A header without files, below which runs go by their accessions."""
+    """Tell whether this is a header without file columns, whose runs are named by accession."""
     return bool(_roles(cells).keys() & {"run", "accession"}) and sum(map(bool, cells)) > 1
 
 
@@ -63,7 +64,7 @@ def is_list_heading(line: str) -> bool:
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions in a row."""
+    """The position of each role's column and of each metadata column."""
 
     roles: dict[str, int]
     metadata: dict[str, int]
@@ -79,7 +80,7 @@ class Columns:
         for position, name in enumerate(table.columns):
             if not name:
                 continue
-            # "CD4+" and "CD4-" have one key, yet are two columns. So are SRA's "Age" and "AGE".
+            # "CD4+" and "CD4-" share a key but are different columns, as are SRA's "Age" and "AGE".
             identity = key if (key := column_key(name)) in role_keys else name
             if identity in seen:
                 problem = f"the column {name!r} is there twice"

@@ -1,4 +1,4 @@
-"""Getting secrets to the jobs that need them. Only the names of the files that hold them travel."""
+"""Pass secrets to the jobs that need them, by naming the files that hold them."""
 
 import os
 from collections.abc import Sequence
@@ -13,12 +13,15 @@ SOURCE_VARIABLE = "_MONORAIL_RUN_SOURCE"
 
 
 def export_key_files(*, gdc_token: Path | None = None, dbgap_key: Path | None = None) -> None:
-    """Check the files, given here or by their variables, and name them so for any child process."""
+    """Check the key files, and set their environment variables for child processes.
+
+    A file that is not given here is taken from its variable.
+    """
     for setting, given in (("gdc_token_file", gdc_token), ("dbgap_key_file", dbgap_key)):
         if named := given or os.environ.get(variable(setting)):
             path = Path(named).expanduser().absolute()
             if not os.path.isfile(path):  # noqa: PTH113  Path's raises if the name is too long.
-                # The name is not repeated, as it may be the secret itself.
+                # The message omits the value, which may be the secret itself.
                 option = "--" + setting.removesuffix("_file").replace("_", "-")
                 raise InputError(
                     f"{option if given else variable(setting)} names no file. "
@@ -45,6 +48,6 @@ def with_secrets(source: RunSource, run: str, sheets: Sequence[Path]) -> RunSour
             if [file.shown for file in full] == wanted:
                 break
     else:
-        problem = f"no longer has the addresses of {run}"
+        problem = f"no longer has the URLs of {run}"
         raise InputError.at(", ".join(map(str, sheets)), problem, "Repeat the command")
     return source.with_files(lambda file: full.pop(0) if file.lacks_secrets else file)

@@ -1,4 +1,4 @@
-"""From a file to lanes: tables with a header, Rail-RNA's manifests and lists of accessions."""
+"""Read lanes from tables with a header, Rail-RNA manifests and lists of accessions."""
 
 import logging
 import os
@@ -22,7 +22,8 @@ from monorail.store.run_reads import Strandedness
 
 logger = logging.getLogger(__name__)
 
-# The study is None if the sheet has no such column. The run's name may be empty.
+# A study, a run's name and a lane. The study is None if the sheet has no such column, and the name
+# may be empty.
 NamedLane = tuple[str | None, str, Lane]
 Value = TypeVar("Value")
 
@@ -39,7 +40,10 @@ _SRA_RUN = re.compile(r"(?:sra:|dbgap:)?([SED]RR[0-9]{6,12})", re.IGNORECASE)
 
 
 def _rail_cells(cells: list[str]) -> list[str]:
-    """Five cells, the mate's empty if there is none. None at all for a row of another form."""
+    """Return the five cells of a Rail-RNA row, or [] for another kind of row.
+
+    For single reads, the mate's cell is empty.
+    """
     filled = list(filter(None, cells))
     if len(filled) not in (3, 5) or not all(x == "0" or _MD5.fullmatch(x) for x in filled[1::2]):
         return []
@@ -75,7 +79,7 @@ def read_lanes(path: Path, problems: Problems) -> Iterator[NamedLane]:
 
 
 def _without_titles(path: Path, above: list[tuple[int, str]]) -> Rows:
-    """Where there is no header, a mistyped first row must not pass for a title."""
+    """Yield the skipped lines that look like data, so that a mistyped first row is reported."""
     for line, text in above:
         if not _words([text]) or columns.is_list_heading(text):
             continue
@@ -112,7 +116,7 @@ class _Sheet:
 
     def table_lanes(self, table: Table) -> Iterator[NamedLane]:
         found = columns.Columns.of(self._path, table, self._problems)
-        has_comments = 0 not in found.metadata.values()  # A name cannot begin with #; a note can.
+        has_comments = 0 not in found.metadata.values()  # Unlike a name, metadata may start with #.
         is_first = True
         while rows := list(islice(table.rows, _ROWS_AT_ONCE)):
             rows = [
@@ -128,7 +132,7 @@ class _Sheet:
                 yield from lanes
 
     def _block(self, rows: list[tuple[int, list[str]]], found: columns.Columns) -> list[NamedLane]:
-        """Works a column at a time, so that a column which the sheet lacks costs nothing."""
+        """Parse a block of rows one column at a time, so that absent columns cost nothing."""
         lines, cells = zip(*rows, strict=True)
         by_position = list(zip(*cells, strict=True))
         role = {name: by_position[at] for name, at in found.roles.items()}
@@ -169,7 +173,7 @@ class _Sheet:
         return list(zip(role.get("study", repeat(None)), names, lanes, strict=False))
 
     def _locate_all(self, cells: Sequence[str], lines: Sequence[int]) -> Iterable[str]:
-        """A column of plain relative paths, the usual case, takes a short cut."""
+        """Resolve a column of locations, with a fast path for plain relative paths."""
         text = "\0" + "\0".join(cells)
         if ":" in text or "\0/" in text or "\0./" in text or "\0~" in text:
             return map(self._locate, cells, lines)
@@ -181,18 +185,18 @@ class _Sheet:
         if cell[0] == "/":
             return cell
         if "://" in cell:
-            return self._address(cell, line)
+            return self._url(cell, line)
         if "." not in cell and (run := _SRA_RUN.fullmatch(cell)):
             return THROUGH_SRA + run[1].upper()
         if cell[0] == "~" and cell[1:2] == "/":
             return str(Path(cell).expanduser())
         return self._folder + cell.removeprefix("./")
 
-    def _address(self, cell: str, line: int) -> str:
+    def _url(self, cell: str, line: int) -> str:
         scheme, _, rest = cell.partition("://")
         if scheme.lower() not in SCHEMES:
             remedy = f"Give a path, or use one of {', '.join(SCHEMES)}"
-            self._report(line, f"an address starts with {scheme[:20]!r}", remedy)
+            self._report(line, f"a URL starts with {scheme[:20]!r}", remedy)
         return f"{scheme.lower()}://{rest}"
 
     def _md5(self, cell: str, line: int | None) -> str:
@@ -229,12 +233,12 @@ class _Sheet:
         elif certain not in _NO_VALUE and not lane.is_resolved:
             self._report(lane.line, f"{cell[:40]!r} is not an accession", ACCESSION_RULE)
 
-    def _set_ena_files(self, lane: Lane, run: str, addresses: str, md5s: str, sizes: str) -> None:
+    def _set_ena_files(self, lane: Lane, run: str, urls: str, md5s: str, sizes: str) -> None:
         if lane.is_resolved or accession_kind(run) != "run":
             return
         lane.accession = run
-        addresses = "" if addresses in _NO_VALUE else addresses
-        lane.files, *checks = arrange_files(run, addresses, md5s, sizes, self._settings)
+        urls = "" if urls in _NO_VALUE else urls
+        lane.files, *checks = arrange_files(run, urls, md5s, sizes, self._settings)
         lane.md5s = as_files([self._md5(cell, lane.line) for cell in checks[0]])
         lane.sizes = as_files([self._size(cell, lane.line) for cell in checks[1]])
 
@@ -247,13 +251,16 @@ class _Sheet:
 
 
 def _shared(values: Sequence[Value]) -> Iterator[Value]:
-    """Equal values as one object: most metadata repeats from row to row."""
+    """Replace equal values with one shared object, since most metadata repeats from row to row."""
     first: dict[Value, Value] = {}
     return map(first.setdefault, values, values)
 
 
 def _warn_of_unread_files(lane: Lane) -> None:
-    """A misspelt fastq_2 would otherwise make every run single-end without a word."""
+    """Warn if a metadata column seems to hold mates.
+
+    A misspelt fastq_2 would otherwise make every run single-end unnoticed.
+    """
     if lane.files[1] or not lane.files[0] or lane.accession:
         return
     for column, value in lane.metadata.items():

@@ -1,4 +1,4 @@
-"""Getting one file from an address: resumed, checked, and there whole or not at all."""
+"""Download one file, resuming and verifying it. The target appears only when it is complete."""
 
 import logging
 from pathlib import Path
@@ -13,18 +13,18 @@ from monorail.system.retry import Unavailable, retry_fetch
 
 logger = logging.getLogger(__name__)
 
-# Each costs a whole download, and a file that is wrong so often is wrong at its source.
+# Each wrong checksum costs a whole download, and a second one suggests that the source is wrong.
 _MOST_WRONG_CHECKSUMS = 2
 
 
 def download(file: SourceFile, target: Path, settings: Settings | None = None) -> Path:
     """Fetch the file, unless `target` exists.
 
-    Raises InputError if the address is wrong or refused, and Unavailable if it may work later.
+    Raises InputError if the URL is wrong or refused, and Unavailable if it may work later.
     """
     chosen = settings or Settings.from_environment()
     if not file.is_remote:
-        raise InputError.at(file.shown, "is no address", f"Use {', '.join(TRANSFERS)}")
+        raise InputError.at(file.shown, "is not a URL", f"Use {', '.join(TRANSFERS)}")
     transfer = TRANSFERS[file.location.partition(":")[0].lower()]
     partial = Partial(target, md5=file.md5, size=file.size)
     wrong_checksums = 0
@@ -35,10 +35,10 @@ def download(file: SourceFile, target: Path, settings: Settings | None = None) -
             transfer(file.location, partial, chosen)
         if partial.md5 and (found := partial.found_md5()) != partial.md5:
             wrong_checksums += partial.size > 0
-            fault = partial.start_again(f"its MD5 is {found}, not {partial.md5}")
+            error = partial.start_again(f"its MD5 is {found}, not {partial.md5}")
             if wrong_checksums < _MOST_WRONG_CHECKSUMS:
-                raise fault
-            raise Unavailable(f"{file.shown}: {fault}. Check that MD5, or try again later.")
+                raise error
+            raise Unavailable(f"{file.shown}: {error}. Check that MD5, or try again later.")
 
     with locked(target.with_name(f".{target.name}.lock")):
         if target.exists():

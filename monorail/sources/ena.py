@@ -1,4 +1,4 @@
-"""Asking ENA which runs an accession stands for, and what is known about them."""
+"""Ask ENA which runs an accession stands for, and what is known about them."""
 
 import logging
 import re
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 Fields = dict[str, str]
 
-BATCH = 100  # accessions in a request, which keeps its address under 8 kB
+BATCH = 100  # accessions in a request, which keeps its URL under 8 kB
 
 # recount3's name for each field of a run's row that goes into its table.
 METADATA_FIELDS = {
@@ -71,7 +71,7 @@ def batches(items: Iterable[str], size: int = BATCH) -> Iterator[list[str]]:
 
 
 def find_runs(accessions: Sequence[str], settings: Settings) -> dict[str, list[Fields]]:
-    """Each accession's runs, in the order of their numbers. An unknown one has none."""
+    """Return the runs of each accession, sorted by number. An unknown accession has none."""
     found: dict[str, list[Fields]] = {accession: [] for accession in accessions}
     by_field: dict[str, list[str]] = {}
     for accession in found:
@@ -89,24 +89,27 @@ def find_runs(accessions: Sequence[str], settings: Settings) -> dict[str, list[F
 
 
 def _rows(service: str, question: Fields, settings: Settings) -> list[Fields]:
-    address = f"{settings.ena_portal}/{service}"
+    url = f"{settings.ena_portal}/{service}"
     form = {"result": "read_run", "fields": ",".join(_FIELDS), "format": "tsv", "limit": "0"}
-    text = get_text(address, question | form, settings)
+    text = get_text(url, question | form, settings)
     if not text.strip():
         return []
     header, *lines = (line.rstrip("\r").split("\t") for line in text.split("\n") if line)
     if not set(_FIELDS) <= set(header) or any(len(cells) != len(header) for cells in lines):
-        raise unexpected_reply(address)
+        raise unexpected_reply(url)
     rows = [dict(zip(header, map(str.strip, cells), strict=True)) for cells in lines]
     if any(accession_kind(row["run_accession"]) != "run" for row in rows):
-        raise unexpected_reply(address)
+        raise unexpected_reply(url)
     if not all(re.fullmatch("[0-9;]*", row["fastq_bytes"]) for row in rows):
-        raise unexpected_reply(address)
+        raise unexpected_reply(url)
     return sorted(rows, key=lambda row: (len(row["run_accession"]), row["run_accession"]))
 
 
 def describe(accessions: Iterable[str], settings: Settings) -> dict[str, Fields]:
-    """What the XML of studies, samples, experiments or runs adds. One kind at a time."""
+    """Fetch the further fields that ENA has only as XML.
+
+    The accessions must be of one kind: studies, samples, experiments or runs.
+    """
     described: dict[str, Fields] = {}
     for batch in batches(filter(accession_kind, accessions)):
         for record in _records(batch, settings):
@@ -116,17 +119,17 @@ def describe(accessions: Iterable[str], settings: Settings) -> dict[str, Fields]
 
 
 def _records(batch: list[str], settings: Settings) -> list[Element]:
-    address = f"{settings.ena_browser}/xml"
+    url = f"{settings.ena_browser}/xml"
     try:
-        text = get_text(f"{address}/{','.join(batch)}", None, settings)
+        text = get_text(f"{url}/{','.join(batch)}", None, settings)
         return list(ElementTree.fromstring(text, forbid_dtd=True)) if text.strip() else []
     except Refused as refusal:
-        if refusal.status == 404:  # The records of a new run can lag behind its row.
+        if refusal.status == 404:  # A new run's XML can appear later than its row.
             logger.warning("ENA has no description of %s yet. Some metadata is empty.", batch[0])
             return []
         raise
     except (ParseError, DefusedXmlException):
-        raise unexpected_reply(address) from None
+        raise unexpected_reply(url) from None
 
 
 def _fields(record: Element) -> Fields:
@@ -152,7 +155,7 @@ def _attributes(record: Element) -> str:
 
 
 def _read_lengths(record: Element) -> str:
-    """The reads of a spot are given by where each starts."""
+    """Compute the lengths of a spot's reads from their start positions."""
     starts = [(start.text or "").strip() for start in record.iterfind(".//READ_SPEC/BASE_COORD")]
     bounds = [*starts, _text(record, ".//SPOT_LENGTH")]
     if not starts or not all(bound.isdecimal() and len(bound) < 10 for bound in bounds):
@@ -161,5 +164,5 @@ def _read_lengths(record: Element) -> str:
     return " ".join(str(end - start) for start, end in pairwise(edges) if end > start)
 
 
-def unexpected_reply(address: str) -> MonorailError:
-    return MonorailError(f"{address}: the reply is not what was asked for. Try again later.")
+def unexpected_reply(url: str) -> MonorailError:
+    return MonorailError(f"{url}: the reply is not what was asked for. Try again later.")

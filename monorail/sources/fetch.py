@@ -1,6 +1,6 @@
-"""Bringing a run's reads to this machine, into a folder that holds nothing else.
+"""Fetch a run's reads into a folder that holds nothing else.
 
-Only that folder is ever deleted, so a user's own files are safe wherever they stand in a source.
+Only that folder is ever deleted, so the user's own files are safe even if a source lists them.
 """
 
 import json
@@ -39,10 +39,10 @@ class FetchFolder:
 
     @contextmanager
     def holding(self, source: RunSource, *, keep: bool = False) -> Iterator[RunReads]:
-        """Give the reads, fetching what is not here yet.
+        """Yield the reads, after fetching any that are missing.
 
-        They are deleted after a failure, and unless `keep`, after success. An interruption leaves
-        them for the next command.
+        They are deleted after a failure, and also after success unless `keep` is set. An
+        interruption leaves them for the next command.
         """
         with locked(self._lock):
             try:
@@ -93,7 +93,10 @@ class FetchFolder:
         return RunSource(tuple(lanes)).local_reads()
 
     def _stamp(self, source: RunSource) -> bytes:
-        """What the folder's content was made from, and where, as its listings hold full paths."""
+        """Describe what the folder's content was made from, to detect when it is stale.
+
+        The folder's path is included because its listings hold full paths.
+        """
         paths = [Path(file.location) for file in source.files() if not file.is_remote]
         dates = [path.stat().st_mtime_ns for path in paths if path.exists()]
         return json.dumps([source.without_secrets().to_json(), dates, str(self.path)]).encode()

@@ -1,4 +1,4 @@
-"""From GEO's series and samples to the sequence archive's accessions, through E-utilities."""
+"""Map GEO's series and samples to the sequence archive's accessions, through E-utilities."""
 
 import json
 import time
@@ -27,19 +27,19 @@ class Geo:
         self._next_turn = 0.0
 
     def entries(self, accessions: Iterable[str]) -> dict[str, GeoEntry]:
-        """Those that GEO knows."""
+        """Look up the accessions, leaving out those that GEO does not know."""
         found = {}
         try:
             for batch in batches(accessions):
                 for summary in self._summaries(self._search(batch)):
                     if summary.get("accession") in batch:
                         found[summary["accession"]] = _entry(summary)
-        except (ValueError, KeyError, TypeError, AttributeError):  # Its text can quote the key.
+        except (ValueError, KeyError, TypeError, AttributeError):  # These can quote the API key.
             raise unexpected_reply(self._settings.ncbi_eutils) from None
         return found
 
     def _search(self, accessions: list[str]) -> list[str]:
-        # Without the entry type, a series would bring its samples and platforms along.
+        # Without the entry type, a search for a series would also find its samples and platforms.
         term = " OR ".join(f"({name}[ACCN] AND {name[:3].lower()}[ETYP])" for name in accessions)
         uids: list[str] = []
         while True:
@@ -60,8 +60,8 @@ class Geo:
         question |= {"db": "gds", "retmode": "json", "tool": "monorail"}
         if key:
             question["api_key"] = key
-        address = f"{self._settings.ncbi_eutils}/{utility}.fcgi"
-        return json.loads(get_text(address, question, self._settings))
+        url = f"{self._settings.ncbi_eutils}/{utility}.fcgi"
+        return json.loads(get_text(url, question, self._settings))
 
 
 def _entry(summary: Any) -> GeoEntry:

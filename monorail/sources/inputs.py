@@ -1,4 +1,4 @@
-"""From what a user names, sheets and accessions alike, to runs whose reads can be found."""
+"""Turn the sheets and accessions that a user names into runs whose reads can be located."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -38,7 +38,7 @@ def gather_runs(
     include_all: bool = False,
     cache: Path | None = None,
 ) -> Gathered:
-    """Each argument is a sheet or an accession. Only runs without files are looked up.
+    """Read the runs of the given sheets and accessions, looking up those that have no files.
 
     `cache` is a folder that keeps the archives' answers, so that a second call needs no network.
     """
@@ -47,7 +47,7 @@ def gather_runs(
     if not pending:
         return Gathered(runs, [])
 
-    from monorail.sources.lookup import look_up  # Sheets of files are spared its imports.
+    from monorail.sources.lookup import look_up  # It is slow to import, and often not needed.
 
     settings = Settings.from_environment()
     of_ncbi = [lane.accession for lane in pending if _is_listed_by_ncbi(lane)]
@@ -81,7 +81,10 @@ def read_arguments(arguments: Sequence[str]) -> list[SheetRun]:
 
 
 def _is_listed_by_ncbi(lane: Lane) -> bool:
-    """NCBI's own tables vouch for a run that ENA lacks, such as a protected or a new one."""
+    """Tell whether the row comes from one of NCBI's run tables.
+
+    Such a run exists even if ENA lacks it, as with protected or new runs.
+    """
     columns = map(str.lower, lane.metadata_columns)
     return accession_kind(lane.accession) == "run" and "consent" in columns
 
@@ -92,7 +95,7 @@ class _Resolver:
         self._collector = RunCollector()
 
     def resolve(self, runs: list[SheetRun]) -> list[SheetRun]:
-        # A run that is named twice counts once, and a row of its own has the say over its study.
+        # A run that is named twice counts once, and its own row, if it has one, decides its study.
         taken = {(run.study, run.name) for run in runs if run.is_resolved}
         own_rows = {run.name for run in runs if accession_kind(run.name) == "run"}
         for run in runs:
@@ -102,7 +105,7 @@ class _Resolver:
                     self._collector.add(study, run.name, lane)
                     continue
                 for its_study, resolved in self._lanes(lane):
-                    if run.name != lane.accession:  # The user's name, with its runs as lanes.
+                    if run.name != lane.accession:  # The user named it, so its runs become lanes.
                         study = study or its_study
                         self._collector.add(study, run.name, resolved)
                         continue
@@ -132,10 +135,10 @@ class _Resolver:
             if run in self._left_out:
                 continue
             facts = self._answers.facts(run)
-            addresses, md5s, sizes = (facts[field] for field in FILE_FIELDS)
+            urls, md5s, sizes = (facts[field] for field in FILE_FIELDS)
             lane = replace(asked, accession=run)
             lane.files, lane.md5s, lane.sizes = arrange_files(
-                run, addresses, md5s, sizes, self._settings
+                run, urls, md5s, sizes, self._settings
             )
             metadata = metadata_of(facts)
             for column, value in asked.metadata.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 from monorail.sources.run_source import LaneSource, SourceFile
 from monorail.store.run_reads import Strandedness
 
-# As fastq_1, "sra:SRR1039508" has sra-tools fetch the run, without a look-up.
+# With "sra:SRR1039508" as fastq_1, sra-tools fetches the run without a look-up.
 THROUGH_SRA = "sra:"
 
 Files = tuple[str, str, str, str]  # first, second, unpaired, alignments; "" for none
@@ -16,11 +16,11 @@ NO_FILES: Files = ("", "", "", "")
 
 @dataclass(slots=True)
 class Lane:
-    """It holds strings, as a million rows of Path objects are slow to make."""
+    """One row of a sheet. It holds strings, because a million Path objects are slow to make."""
 
     sheet: Path
     line: int | None
-    files: Files  # absolute paths or addresses
+    files: Files  # absolute paths or URLs
     metadata_columns: tuple[str, ...] = ()
     metadata_values: tuple[str, ...] = ()
     strandedness: Strandedness | None = None  # None for an empty cell
@@ -34,7 +34,10 @@ class Lane:
 
     @property
     def kind(self) -> str:
-        """For people. What a lone file holds shows only when it is read."""
+        """A description for the user.
+
+        Whether a single file holds pairs is not known until it is read.
+        """
         first, second, _, alignments = self.files
         if second:
             return "paired"
@@ -56,7 +59,7 @@ class Lane:
             SourceFile(file, md5, int(size or 0)) if file else None
             for file, md5, size in zip(self.files, self.md5s, self.sizes, strict=True)
         )
-        # The archive's copy does not stand in for a user's own files.
+        # The archive's copy is never used as a fallback for the user's own files.
         is_own = any(map(is_local, self.files))
         return LaneSource(first, second, unpaired, alignments, "" if is_own else self.accession)
 

@@ -1,4 +1,4 @@
-"""The archives' answers about accessions, kept so that each is asked for only once."""
+"""Look up accessions in the archives, and cache the answers so that each is asked for once."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -28,7 +28,10 @@ class Answers(VersionedRecord):
     descriptions: dict[str, Fields]  # by study, sample, experiment or run
 
     def facts(self, run: str) -> Fields:
-        """All that is known of a run: its row by ENA's names, and the rest by recount3's."""
+        """Return all that is known of a run.
+
+        The fields of its row have ENA's names, and the others have recount3's.
+        """
         facts = dict(self.rows[run])
         for field in _DESCRIBED:
             facts |= self.descriptions.get(_first(facts[field]), {})
@@ -40,7 +43,7 @@ def study_of(facts: Fields) -> str:
 
 
 def metadata_of(facts: Fields) -> Fields:
-    """By the names of recount3's table."""
+    """Return a run's metadata under the column names of recount3's table."""
     metadata = {column: facts[field] for field, column in METADATA_FIELDS.items()}
     metadata["library_layout"] = metadata["library_layout"].lower()
     attributes = split_attributes(facts.get("sample_attributes", "")) or {}
@@ -60,7 +63,11 @@ def look_up(
     *,
     may_be_absent: Iterable[str] = (),
 ) -> Answers:
-    """That an accession is unknown is remembered only if it may be absent: it may yet appear."""
+    """Look up the accessions that `cache` does not have yet.
+
+    An unknown accession may appear later, so it is cached as unknown only if it is in
+    `may_be_absent`.
+    """
     if cache is None:
         return _completed(Answers(runs_of={}, rows={}, descriptions={}), accessions, settings)
     path = cache / "archive.json"
@@ -104,7 +111,7 @@ def _runs_of_series(series: list[str], geo: Geo, settings: Settings) -> dict[str
     found = {}
     for name, entry in geo.entries(series).items():
         samples = set(entry.samples)
-        # The series of a SuperSeries can share a study, and it can lack one itself.
+        # The series of a SuperSeries can share one study, and the SuperSeries may have none.
         rows = [
             row
             for runs in find_runs(entry.targets, settings).values()
@@ -122,12 +129,15 @@ def _runs_of_series(series: list[str], geo: Geo, settings: Settings) -> dict[str
 
 
 def _runs_of_samples(samples: list[str], geo: Geo, settings: Settings) -> dict[str, list[Fields]]:
-    """Where GEO names no experiment, ENA may still know the sample by its GEO name."""
+    """Find the runs of GEO samples.
+
+    Where GEO names no experiment, ENA is asked for the sample's GEO name.
+    """
     targets = {name: entry.targets or [name] for name, entry in geo.entries(samples).items()}
     runs = find_runs([target for names in targets.values() for target in names], settings)
     return {name: [row for x in names for row in runs[x]] for name, names in targets.items()}
 
 
 def _first(cell: str) -> str:
-    """A pooled run lists several samples."""
+    """Return the first item of a list, since a pooled run has several samples."""
     return cell.partition(";")[0]

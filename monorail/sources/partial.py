@@ -1,4 +1,4 @@
-"""A download under way. It lies beside its target, so that a later attempt or command goes on."""
+"""An unfinished download. It is kept beside its target, so that a later attempt can resume it."""
 
 import hashlib
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ class Partial:
         return bool(self.md5) and 0 < self._expected_size == self.size
 
     def receive(self, chunks: Iterable[bytes], *, start: int, total: int | None, tag: str) -> None:
-        """Take a file's bytes from `start` on. `total` and `tag` are its size and ETag or date."""
+        """Write a file's bytes from `start` on. `total` is its size, and `tag` its ETag or date."""
         if self._expected_size and total not in (None, self._expected_size):
             raise TransientError(f"the server has {total:,} bytes, not {self._expected_size:,}")
         version = ascii((total, tag))

@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Preset:
-    """Each address starts with the name of the setting that holds its base."""
+    """The files of one reference. Each URL starts with the name of the setting for its base."""
 
     genome: str
     annotations: dict[str, str]
@@ -46,19 +46,19 @@ PRESETS = {
 
 
 def fetch_preset(organism: str, folder: Path) -> tuple[Path, dict[str, list[Path]]]:
-    """The genome and the annotations. Files that are in the folder already are not fetched."""
+    """Download the genome and the annotations, unless they are in the folder, and return them."""
     preset, settings = PRESETS[organism], Settings.from_environment()
 
-    def place(address: str) -> Path:
-        return folder / address.rpartition("/")[2]
+    def place(url: str) -> Path:
+        return folder / url.rpartition("/")[2]
 
-    addresses = [*preset.annotations.values(), preset.genome]
-    if not all(place(address).exists() for address in addresses):
+    urls = [*preset.annotations.values(), preset.genome]
+    if not all(place(url).exists() for url in urls):
         require_memory(preset.index_memory, f"Indexing the {organism} genome")
         with locked(folder / ".lock"):
-            for address in (each for each in addresses if not place(each).exists()):
-                logger.info("Fetching %s", place(address))
-                location = address.format(gencode=settings.gencode, recount3=settings.recount3)
-                download(SourceFile(location), place(address))
-    annotations = {code: [place(address)] for code, address in preset.annotations.items()}
+            for url in (each for each in urls if not place(each).exists()):
+                logger.info("Fetching %s", place(url))
+                location = url.format(gencode=settings.gencode, recount3=settings.recount3)
+                download(SourceFile(location), place(url))
+    annotations = {code: [place(url)] for code, url in preset.annotations.items()}
     return place(preset.genome), annotations

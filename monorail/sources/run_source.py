@@ -1,4 +1,4 @@
-"""Where a run's reads come from: files on this machine, addresses, or an archive's accession."""
+"""Where a run's reads come from: files on this machine, URLs, or an archive's accession."""
 
 import hashlib
 import json
@@ -10,14 +10,14 @@ from typing import NamedTuple, Self
 
 from monorail.errors import InputError
 from monorail.store.run_reads import RunReads
-from monorail.system.urls import is_address, split_address
+from monorail.system.urls import is_url, split_url
 
 SCHEMES = ("http", "https", "ftp", "s3", "gdc")
 ROLES = ("first", "second", "unpaired", "alignments")
 FORMAT_VERSION = 1
 
 _HIDDEN = re.compile(r"hidden=[0-9a-f]{12}")
-# What changes when an address is signed again: at AWS, Google and Azure, and in common use.
+# The query parameters that change when a URL is signed again, at AWS, Google, Azure and elsewhere.
 _SIGNING_PARAMETER = re.compile(
     r"(x-amz-.*|x-goog-.*|awsaccesskeyid|googleaccessid|expires|policy|key-pair-id|.*signature"
     r"|sig|s[eprtv]|spr|sk(oid|tid|[tesv])|.*token|api_?key|password)=",
@@ -26,14 +26,15 @@ _SIGNING_PARAMETER = re.compile(
 
 
 def without_secrets(location: str) -> str:
-    """The form in which a location may be shown and stored.
+    """Return a location in the form that may be shown and stored.
 
-    A password is dropped. A query may name the file as well as sign for it, so it gives way to a
-    digest of its other parameters: files stay apart, and a new signature changes nothing.
+    A login is dropped. A query may both identify the file and carry a signature, so it is replaced
+    with a digest of its non-signing parameters. Different files then stay distinct, and a new
+    signature changes nothing.
     """
-    if not (address := split_address(location)):
+    if not (parts := split_url(location)):
         return location
-    public, login, query = address
+    public, login, query = parts
     if not login and (not query or _HIDDEN.fullmatch(query)):
         return location.partition("#")[0]
     naming = "&".join(part for part in query.split("&") if not _SIGNING_PARAMETER.match(part))
@@ -41,13 +42,13 @@ def without_secrets(location: str) -> str:
 
 
 class SourceFile(NamedTuple):
-    location: str  # an absolute path, or an address with one of SCHEMES
+    location: str  # an absolute path, or a URL with one of SCHEMES
     md5: str = ""
     size: int = 0  # 0 if unknown
 
     @property
     def is_remote(self) -> bool:
-        return is_address(self.location, SCHEMES)
+        return is_url(self.location, SCHEMES)
 
     @property
     def is_sra(self) -> bool:
@@ -64,7 +65,7 @@ class SourceFile(NamedTuple):
 
     @property
     def lacks_secrets(self) -> bool:
-        """Whether this is a stored form, which cannot be fetched as it stands."""
+        """Whether `without_secrets` has removed a part that is needed to fetch the file."""
         return self.is_remote and bool(_HIDDEN.fullmatch(self.location.partition("?")[2]))
 
     def __repr__(self) -> str:
@@ -77,11 +78,11 @@ class LaneSource:
     second: SourceFile | None = None
     unpaired: SourceFile | None = None
     alignments: SourceFile | None = None
-    accession: str = ""  # for sra-tools: the fall-back, or the only source if there are no files
+    accession: str = ""  # for sra-tools: a fallback, or the only source if there are no files
 
     @property
     def files(self) -> dict[str, SourceFile]:
-        """By role."""
+        """The lane's files, by role."""
         return {role: file for role in ROLES if (file := getattr(self, role))}
 
     @property
@@ -103,7 +104,7 @@ class RunSource:
 
     @property
     def is_local(self) -> bool:
-        """Whether the reads can be used where they lie, with nothing to fetch or convert."""
+        """Whether the reads can be used in place, with nothing to fetch or convert."""
         return all(lane.is_local for lane in self.lanes)
 
     def files(self) -> Iterator[SourceFile]:
@@ -130,7 +131,7 @@ class RunSource:
         return self.with_files(lambda file: file._replace(location=file.shown))
 
     def to_json(self) -> str:
-        """Addresses are written as they are. Call `without_secrets` before storing the text."""
+        """Serialize the source, secrets included. Call `without_secrets` first to store it."""
         lanes = [{**lane.files, "accession": lane.accession} for lane in self.lanes]
         return json.dumps({"format_version": FORMAT_VERSION, "lanes": lanes})
 

@@ -1,4 +1,4 @@
-"""Which of an archive's runs would give meaningless sums, judged by their metadata."""
+"""Decide from their metadata which of an archive's runs would give meaningless sums."""
 
 import logging
 import re
@@ -26,7 +26,7 @@ _PLATFORMS = {
 }
 _BARCODE_LENGTHS = range(20, 29)
 _LONGEST_INDEX = 16
-# "10x" alone is as often a buffer, and chromium a metal.
+# "10x" alone often describes a buffer, and "chromium" alone the metal, so both need context.
 _DROPLET = re.compile(
     r"10[x\u00d7] ?(genomics|chromium|[35]['\u2019\u2032]|v[234]\b|sc ?rna|single.cell)"
     r"|chromium (single.cell|next gem|controller)|\b(drop.?seq|indrops?|dronc.?seq)\b",
@@ -36,7 +36,7 @@ _NOT_DROPLET = re.compile(r"\bbulk|smart.?seq", re.IGNORECASE)
 
 
 def species_of(organism: str | None, runs: Iterable[Mapping[str, str]]) -> str | None:
-    """The species that a reference's free name stands for, or None if that cannot be told."""
+    """Return the species that a reference's organism name stands for, or None if it is unclear."""
     names = {run["scientific_name"] for run in runs}
     if organism is None:
         if len(names) > 1:
@@ -55,7 +55,7 @@ def species_of(organism: str | None, runs: Iterable[Mapping[str, str]]) -> str |
 
 
 def _is_of(species: str, scientific_name: str) -> bool:
-    """Subspecies and strains count."""
+    """Tell whether a scientific name is of this species, or of a subspecies or strain of it."""
     return f"{scientific_name.lower()} ".startswith(f"{species} ")
 
 
@@ -75,12 +75,13 @@ def _sign_of_droplets(run: Mapping[str, str]) -> str | None:
     lengths = [int(length) for length in run.get("read_lengths", "").split()]
     has_index = len(lengths) > 2 and min(lengths) <= _LONGEST_INDEX
     if max(read_numbers(run["fastq_ftp"]), default=0) > 2 or (
-        has_index and run["instrument_platform"] != "LS454"  # whose spots list their adapters
+        # The spots of 454 runs list their adapters too.
+        has_index and run["instrument_platform"] != "LS454"
     ):
         return "it has index reads"
     if len(lengths) > 1 and min(lengths) in _BARCODE_LENGTHS and max(lengths) >= 2 * min(lengths):
         return f"it has a barcode read of {min(lengths)} bases"
-    # The names are the run's own, but one protocol text often covers a study's bulk runs too.
+    # Titles are checked first, because one protocol text often covers a study's bulk runs too.
     names = " ".join(run[x] for x in ("sample_title", "experiment_title", "library_name"))
     protocol = " ".join(
         run.get(x, "") for x in ("library_construction_protocol", "design_description")

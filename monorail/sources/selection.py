@@ -1,9 +1,10 @@
-"""A sheet that only picks among finished runs. It needs their names, and no files."""
+"""Select among finished runs with a sheet that needs only their names."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from monorail.errors import InputError, some_of
 from monorail.formats.tables import Layout, Problems, open_table
@@ -17,8 +18,14 @@ _SHEET = Layout(lambda cells: any(map(is_list_heading, cells)))
 _LIST = Layout(lambda cells: sum(map(bool, cells)) == 1, has_header=False)
 
 
+class _NamedRun(NamedTuple):
+    line: int
+    study: str  # empty if the sheet gives none
+    run: str
+
+
 def select_runs(out: OutputTree, sheets: Sequence[Path]) -> None:
-    """Keep all other finished runs out of the results, until they are selected again."""
+    """Leave the finished runs that no sheet names out of the results, until selected again."""
     finished = {study: [f.path.name for f in out.finished_runs(study)] for study in out.studies()}
     namesakes = defaultdict(list)
     for study, runs in finished.items():
@@ -50,8 +57,8 @@ def select_all(out: OutputTree) -> None:
         leave_out(out, study, [])
 
 
-def _named_runs(sheet: Path, problems: Problems) -> Iterator[tuple[int, str, str]]:
-    """Line, study and run. The study is empty where the sheet gives none."""
+def _named_runs(sheet: Path, problems: Problems) -> Iterator[_NamedRun]:
+    """Yield the run that each row of the sheet names."""
     table = open_table(sheet, [_SHEET, _LIST], problems)
     if table is None:
         raise InputError.at(sheet, "has no run column", "Add one, or list one name on each line")
@@ -61,6 +68,6 @@ def _named_runs(sheet: Path, problems: Problems) -> Iterator[tuple[int, str, str
         if table.layout is _LIST and any(cells[1:]):
             problems.add(sheet, line, "has several names", "Add a header with a run column")
         elif run := next(filter(None, (cells[at] for at in names)), ""):
-            yield line, cells[roles["study"]] if "study" in roles else "", run
+            yield _NamedRun(line, cells[roles["study"]] if "study" in roles else "", run)
         else:
             problems.add(sheet, line, "names no run", "Fill in the name, or remove the row")

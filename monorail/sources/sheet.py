@@ -1,4 +1,4 @@
-"""Sample sheets: which runs there are, where their reads lie, and what is known about them."""
+"""Read and write sample sheets, which list runs, their reads and their metadata."""
 
 import csv
 import gc
@@ -52,14 +52,14 @@ class SheetRun:
 
     @property
     def download_size(self) -> int | None:
-        """In bytes, or None if it is not known."""
+        """The number of bytes to download, or None if it is not known."""
         source = self.source
         sizes = [file.size for file in source.files() if file.is_remote]
         return sum(sizes) if all(sizes) and all(lane.files for lane in source.lanes) else None
 
     @property
     def metadata(self) -> dict[str, str]:
-        """Where lanes disagree, a column has all their values."""
+        """The metadata of all lanes. Where they disagree, a column lists all their values."""
         merged = _merged(lane.metadata for lane in self.lanes)
         if len(self.lanes) > 1 and "sample_attributes" in merged:
             from monorail.formats.recount3_files import join_attributes, split_attributes
@@ -80,7 +80,7 @@ def _merged(rows: Iterable[dict[str, str]]) -> dict[str, str]:
 
 
 def read_sheets(paths: Sequence[Path], *, check_files: bool = False) -> list[SheetRun]:
-    """The runs, in the order of first mention. Raises one InputError for all that is wrong."""
+    """Read the runs in order of first mention. Raises one InputError that lists every problem."""
     collector = RunCollector()
     for path in paths:
         collector.read(path)
@@ -92,7 +92,7 @@ def read_sheets(paths: Sequence[Path], *, check_files: bool = False) -> list[She
 
 
 def report_missing_files(run: SheetRun, problems: Problems) -> bool:
-    """Tell whether any of the run's local files is missing."""
+    """Add each missing local file of the run to `problems`, and tell whether there was one."""
     missing = [
         (lane, file)
         for lane in run.lanes
@@ -106,8 +106,8 @@ def report_missing_files(run: SheetRun, problems: Problems) -> bool:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
-    # Rows hold no cycles, and searching millions of them for some doubles the time.
+def _garbage_collection_paused() -> Iterator[None]:
+    # Rows have no reference cycles, and searching millions of them for some doubles the time.
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -117,14 +117,14 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@_collector_paused()
+@_garbage_collection_paused()
 def write_sheet(runs: Sequence[SheetRun], stream: TextIO, *, hide_secrets: bool = False) -> None:
     """Write TSV, a row per lane, that reads back as the same runs from any folder."""
     lanes = [lane for run in runs for lane in run.lanes]
     files, md5s, sizes = (_used(lanes, field) for field in ("files", "md5s", "sizes"))
     files[:2] = True, True
-    accession = ["run_accession"] * any(map(attrgetter("accession"), lanes))
-    strand = ["strandedness"] * any(map(attrgetter("strandedness"), lanes))
+    accession = ["run_accession"] if any(map(attrgetter("accession"), lanes)) else []
+    strand = ["strandedness"] if any(map(attrgetter("strandedness"), lanes)) else []
     layouts = dict.fromkeys(map(attrgetter("metadata_columns"), lanes))
     metadata = list(dict.fromkeys(column for layout in layouts for column in layout))
     header = ["run", "study", *compress(FILE_COLUMNS, files), *compress(MD5_COLUMNS, md5s)]
@@ -163,7 +163,7 @@ def _columns(lanes: list[Lane], field: str, used: list[bool]) -> list[tuple[str,
 
 
 def _write_rows(rows: Sequence[Sequence[str]], stream: TextIO) -> None:
-    # Joining is several times faster than the csv module, which only quoting needs.
+    # Joining is several times faster than the csv module, which is needed only for quoting.
     text = "\n".join(map("\t".join, rows)) + "\n"
     if '"' in text or text.count("\t") + text.count("\n") != len(rows) * len(rows[0]):
         csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(rows)
@@ -172,9 +172,9 @@ def _write_rows(rows: Sequence[Sequence[str]], stream: TextIO) -> None:
 
 
 class RunCollector:
-    """Groups lanes into runs, and notes what is wrong with them.
+    """Groups lanes into runs, and collects what is wrong with them.
 
-    Names are keyed in one letter case: on macOS and Windows, `a` and `A` are one folder.
+    Names are compared without case, because `a` and `A` are the same folder on macOS and Windows.
     """
 
     def __init__(self) -> None:
@@ -184,7 +184,7 @@ class RunCollector:
         self._study_spellings: dict[str, str] = {}
         self._reads_of_laned_runs: dict[str, set[str]] = {}
 
-    @_collector_paused()
+    @_garbage_collection_paused()
     def read(self, path: Path) -> None:
         is_empty = True
         try:
@@ -253,7 +253,10 @@ class RunCollector:
         return False
 
     def _check_reads(self, name: str, lane: Lane) -> bool:
-        """A row with nothing else to go by is fetched by its name, if that is an accession."""
+        """Check that a lane's files fit together.
+
+        A lane without files is fetched by its name, if that is an accession.
+        """
         first, second, unpaired, alignments = lane.files
         if not lane.is_resolved and not lane.accession and accession_kind(name):
             lane.accession = name.upper()
@@ -264,7 +267,7 @@ class RunCollector:
             problem = "fastq_1 is empty"
             if not second:
                 problem += f", and the name {name[:40]!r} is not an accession"
-            self._report(lane, problem, "Give the reads' path, address or accession")
+            self._report(lane, problem, "Give the reads' path, URL or accession")
         elif first == second != "" or (unpaired and unpaired in (first, second)):
             self._report(lane, "one file is given twice", "Leave fastq_2 empty for single reads")
         elif first.startswith(THROUGH_SRA) and (second or unpaired):

@@ -1,4 +1,4 @@
-"""Reads by way of sra-tools: `prefetch` gets a .sra file, and `fasterq-dump` makes FASTQ of it."""
+"""Fetch reads with sra-tools: `prefetch` gets a .sra file, and `fasterq-dump` makes FASTQ."""
 
 import logging
 import re
@@ -30,7 +30,7 @@ def is_sra_file(path: Path) -> bool:
 
 
 def prefetch(accession: str, folder: Path, settings: Settings) -> Path:
-    """The run's .sra file, in `folder` with the reference sequences that it needs."""
+    """Download a run and the reference sequences it needs into `folder`. Returns the .sra file."""
     if not re.fullmatch(r"[SED]RR\d+", accession):
         raise InputError(f"{accession!r} is no run accession. One looks like SRR1039508.")
     command = [
@@ -44,17 +44,17 @@ def prefetch(accession: str, folder: Path, settings: Settings) -> Path:
             stale.unlink()
         with _plain_path(folder) as output:
             places = ["--output-directory", output, accession]
-            status, last_words = _run([*command, *places], folder, settings.stall_seconds)
+            status, message = _run([*command, *places], folder, settings.stall_seconds)
         found = [path for path in folder.rglob(f"{accession}*") if SourceFile(path.name).is_sra]
         if not status and found:
             return min(found)
-        if re.search(r"\( ?40[134] ?\)", last_words):
+        if re.search(r"\( ?40[134] ?\)", message):
             remedy = (
                 "Check the accession. For a dbGaP run, name your key file with --dbgap-key or "
                 f"{variable('dbgap_key_file')}"
             )
-            raise InputError.at(accession, f"SRA refuses it ({last_words})", remedy)
-        raise TransientError(f"prefetch: {last_words or 'it left no file'}")
+            raise InputError.at(accession, f"SRA refuses it ({message})", remedy)
+        raise TransientError(f"prefetch: {message or 'it left no file'}")
 
     logger.info("fetching %s from SRA", accession)
     folder.mkdir(parents=True, exist_ok=True)
@@ -79,12 +79,12 @@ def dump_reads(sra: Path, folder: Path, settings: Settings) -> list[LaneSource]:
     try:
         with _plain_path(folder) as output, _plain_path(sra) as source:
             places = ["--outfile", f"{output}/reads.fastq", "--temp", output, source]
-            status, last_words = _run([*command, *places], folder, settings.stall_seconds)
+            status, message = _run([*command, *places], folder, settings.stall_seconds)
     except TransientError as stall:
-        status, last_words = 1, str(stall)
+        status, message = 1, str(stall)
     if status:
         raise ToolError(
-            f"{sra}: fasterq-dump failed ({last_words}). "
+            f"{sra}: fasterq-dump failed ({message}). "
             "Check that the file is whole, and that the disk has room."
         )
     written = {path.name: SourceFile(str(path)) for path in folder.glob("*.fastq")}
@@ -98,10 +98,13 @@ def dump_reads(sra: Path, folder: Path, settings: Settings) -> list[LaneSource]:
 
 @contextmanager
 def _plain_path(path: Path) -> Iterator[str]:
-    """Another name for it. sra-tools cut short a path with an accent, and crash on one with a %."""
+    """Yield a temporary alias of the path that has only plain characters.
+
+    sra-tools truncate a path at an accented letter, and crash on a %.
+    """
     with tempfile.TemporaryDirectory(prefix="monorail-") as links:
         if re.fullmatch(r"[\w.-]+", path.name, re.ASCII):
-            # The whole folder, as an aligned run's reference sequences lie beside it.
+            # Link the whole folder, because an aligned run's reference sequences are beside it.
             Path(links, "folder").symlink_to(path.absolute().parent)
             yield f"{links}/folder/{path.name}"
         else:
@@ -115,7 +118,11 @@ def _key_arguments(settings: Settings) -> list[str]:
 
 
 def _run(command: Sequence[str], folder: Path, stall_seconds: float) -> tuple[int, str]:
-    """A tool's exit status and last words. It is ended if it neither writes nor computes."""
+    """Run a tool, and return its exit status and its error message.
+
+    If it neither writes nor computes for `stall_seconds`, it is killed and TransientError is
+    raised.
+    """
     with subprocess.Popen(
         command,
         cwd=folder,
@@ -132,11 +139,11 @@ def _run(command: Sequence[str], folder: Path, stall_seconds: float) -> tuple[in
                     member.kill()
             raise
     lines = output.decode(errors="replace").strip().splitlines()
-    telling = [line for line in lines if " err: " in line and "extract_acc" not in line][
+    errors = [line for line in lines if " err: " in line and "extract_acc" not in line][
         :2
     ] or lines[-2:]
-    # Addresses of dbGaP files are signed.
-    words = re.sub(r"https?://[^\s']+", lambda url: without_secrets(url[0]), " ".join(telling))
+    # The URLs of dbGaP files are signed, so they must not be shown in full.
+    words = re.sub(r"https?://[^\s']+", lambda url: without_secrets(url[0]), " ".join(errors))
     return process.returncode, words[:500]
 
 
@@ -154,7 +161,7 @@ def _output_unless_stalled(process: subprocess.Popen[bytes], folder: Path, limit
 
 
 def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
-    """NCBI's commands are launchers, whose children do the work."""
+    """List a process and its descendants. NCBI's commands leave the work to child processes."""
     with suppress(psutil.Error):
         parent = psutil.Process(process.pid)
         return [parent, *parent.children(recursive=True)]

@@ -1,11 +1,12 @@
-"""The ways in which people and tools spell a library's strand."""
+"""Parse the many ways in which people and tools spell a library's strandedness."""
 
 from functools import lru_cache
 
 from monorail.store.run_reads import Strandedness
 
-# In lower case, without blanks, - or _. Numbers are featureCounts', the abbreviations HISAT2's and
-# Salmon's. "yes" and "F" are absent: HTSeq and HISAT2 mean forward by them, but most people do not.
+# Spellings are in lower case, without blanks, - or _. The numbers are featureCounts', and the
+# abbreviations are HISAT2's and Salmon's. "yes" and "F" are left out, because HTSeq and HISAT2 mean
+# forward by them and most people do not.
 _SPELLINGS: dict[Strandedness, str] = {
     "auto": "auto automatic infer unknown",
     "unstranded": "unstranded nonstranded no none false 0 frunstranded u iu",
@@ -21,8 +22,8 @@ STRANDEDNESS_RULE = (
 
 @lru_cache(maxsize=256)
 def parse_strandedness(cell: str) -> Strandedness | None:
-    """None for text that does not say which it is."""
+    """Parse a cell, or return None if it does not name a strandedness."""
     word = cell.lower().removesuffix(".0")
-    if word.startswith("-"):  # -1 is not 1.
+    if word.startswith("-"):  # Otherwise -1 would be read as 1.
         return None
     return _MEANINGS.get("".join(word.replace("-", " ").replace("_", " ").split()))

@@ -1,4 +1,4 @@
-"""The FASTQ files in a tar archive, as GDC serves some runs."""
+"""Unpack the FASTQ files in a tar archive, the form in which GDC serves some runs."""
 
 import re
 import shutil
@@ -18,12 +18,12 @@ _MATE = re.compile(r"(.*(?:^|[._/-])(?:R|read)?)([12])(_\d{3})?", re.IGNORECASE)
 def is_tar(path: Path) -> bool:
     try:
         return tarfile.is_tarfile(path)
-    except (EOFError, OSError, zlib.error):  # The reader of reads will say what is wrong with it.
+    except (EOFError, OSError, zlib.error):  # The FASTQ reader will report the damage.
         return False
 
 
 def unpack_reads(archive: Path, folder: Path, shown: str) -> list[LaneSource]:
-    """A lane for each pair of mates, told by their names, and for each other FASTQ file."""
+    """Unpack the FASTQ files into `folder` as lanes, pairing mates by their names."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     try:
@@ -31,7 +31,7 @@ def unpack_reads(archive: Path, folder: Path, shown: str) -> list[LaneSource]:
     except (tarfile.TarError, EOFError, zlib.error) as error:
         raise InputError.at(shown, f"is a damaged tar file ({error})", "Check it") from None
     if not files:
-        raise InputError.at(shown, "is a tar file without FASTQ files", "Check the address")
+        raise InputError.at(shown, "is a tar file without FASTQ files", "Check the URL")
     lanes = []
     for stem in sorted(files):
         if stem in files:
@@ -42,12 +42,15 @@ def unpack_reads(archive: Path, folder: Path, shown: str) -> list[LaneSource]:
 
 
 def _unpack(archive: Path, folder: Path, shown: str) -> dict[str, SourceFile]:
-    """By name without endings. No member's name or link decides where anything is written."""
+    """Unpack the FASTQ members, and return them by their names without endings.
+
+    A member's path or link never decides where a file is written.
+    """
     files: dict[str, SourceFile] = {}
     with tarfile.open(archive) as tar:
         for number, member in enumerate(tar):
             if number >= MAX_MEMBERS:
-                raise InputError.at(shown, f"has over {MAX_MEMBERS:,} members", "Check the address")
+                raise InputError.at(shown, f"has over {MAX_MEMBERS:,} members", "Check the URL")
             name, fastq = PurePosixPath(member.name).name, _FASTQ.fullmatch(member.name)
             if not fastq or name.startswith("._") or member.isdir():  # macOS adds ._ files.
                 continue
@@ -59,7 +62,7 @@ def _unpack(archive: Path, folder: Path, shown: str) -> dict[str, SourceFile]:
             with content, path.open("xb") as file:
                 shutil.copyfileobj(content, file, 1 << 20)
             files[fastq[1]] = SourceFile(str(path))
-        # tarfile takes a missing or broken header for the end, which would lose files in silence.
+        # tarfile treats a missing or broken header as the end, which would silently lose files.
         assert tar.fileobj
         tar.fileobj.seek(tar.offset)
         if tar.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
@@ -68,5 +71,5 @@ def _unpack(archive: Path, folder: Path, shown: str) -> dict[str, SourceFile]:
 
 
 def plain_name(name: str) -> str:
-    """A stranger's name for a file, cut down to what is harmless at the end of one of ours."""
+    """Reduce an untrusted file name to characters that are safe at the end of one of ours."""
     return re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII)[-100:]

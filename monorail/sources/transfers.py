@@ -1,4 +1,4 @@
-"""One attempt at the rest of a file, by each protocol. `download` does the trying and checking."""
+"""Make one attempt at the rest of a file, for each protocol. `download` retries and verifies."""
 
 import ftplib
 import os
@@ -23,17 +23,17 @@ _CHUNK = 1 << 20
 
 
 def from_web(
-    address: str,
+    url: str,
     partial: Partial,
     settings: Settings,
     secret_headers: Mapping[str, str] | None = None,
 ) -> Mapping[str, str]:
-    """Returns the reply's headers."""
+    """Fetch the rest of a file over HTTP, and return the reply's headers."""
     total: int | None
     start = partial.size
     headers = {"Accept-Encoding": "identity", **({"Range": f"bytes={start}-"} if start else {})}
     try:
-        with web.request(address, settings, headers=headers, secret_headers=secret_headers) as got:
+        with web.request(url, settings, headers=headers, secret_headers=secret_headers) as got:
             if got.status_code == 206:
                 span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", got.headers.get("Content-Range", ""))
                 if not span:
@@ -51,29 +51,29 @@ def from_web(
         raise
 
 
-def from_gdc(address: str, partial: Partial, settings: Settings) -> None:
-    uuid = address.partition("://")[2]
+def from_gdc(url: str, partial: Partial, settings: Settings) -> None:
+    uuid = url.partition("://")[2]
     if not re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid, re.IGNORECASE):
-        raise InputError.at(address, "names no GDC file", "Write gdc:// and the file's UUID")
+        raise InputError.at(url, "names no GDC file", "Write gdc:// and the file's UUID")
     token_file = settings.gdc_token_file
     secret = {"X-Auth-Token": read_gdc_token(Path(token_file))} if token_file else {}
     served_at, is_resumed = f"{settings.gdc_api}/data/{uuid}", partial.size > 0
     try:
-        if is_resumed and not partial.md5:  # The headers of a range do not vouch for the whole.
+        if is_resumed and not partial.md5:  # The MD5 of a range is not that of the whole file.
             with web.request(served_at, settings, secret_headers=secret) as whole:
                 partial.md5 = _stated_md5(whole.headers)
         headers = from_web(served_at, partial, settings, secret)
     except web.Refused as refusal:
         if refusal.status in (401, 403) and not secret:
             remedy = f"Name a token file with --gdc-token or {variable('gdc_token_file')}"
-            raise InputError.at(address, "is a controlled file", remedy) from None
+            raise InputError.at(url, "is a controlled file", remedy) from None
         raise
     if not is_resumed:
         partial.md5 = partial.md5 or _stated_md5(headers)
 
 
 def _stated_md5(headers: Mapping[str, str]) -> str:
-    """GDC writes it in hexadecimal, where the standard has base 64."""
+    """Return the Content-MD5 header, which GDC writes in hexadecimal instead of base 64."""
     stated = headers.get("Content-MD5", "").lower()
     return stated if re.fullmatch(r"[0-9a-f]{32}", stated) else ""
 
@@ -85,16 +85,16 @@ def read_gdc_token(path: Path) -> str:
     return words[0]
 
 
-def from_ftp(address: str, partial: Partial, settings: Settings) -> None:
+def from_ftp(url: str, partial: Partial, settings: Settings) -> None:
     try:
-        parts = urlsplit(address)
+        parts = urlsplit(url)
         path = unquote(parts.path).removeprefix("/")
         with closing(ftplib.FTP(timeout=settings.stall_seconds)) as server:
             server.connect(parts.hostname or "", parts.port or ftplib.FTP_PORT)
             server.login(unquote(parts.username or ""), unquote(parts.password or ""))
             server.voidcmd("TYPE I")
             total, tag, start = None, "", 0
-            with suppress(ftplib.error_perm):  # Not every server knows these.
+            with suppress(ftplib.error_perm):  # Not every server supports SIZE and MDTM.
                 total = server.size(path)
                 tag = server.sendcmd(f"MDTM {path}")
             with suppress(ftplib.error_perm):
@@ -107,7 +107,7 @@ def from_ftp(address: str, partial: Partial, settings: Settings) -> None:
     except (ftplib.error_perm, ValueError) as error:  # A reply's text can repeat the login.
         code = f"FTP {str(error)[:3]}" if isinstance(error, ftplib.error_perm) else "malformed"
         problem = f"cannot be fetched ({code})"
-        raise InputError.at(without_secrets(address), problem, "Check the address") from None
+        raise InputError.at(without_secrets(url), problem, "Check the URL") from None
     except TimeoutError:
         raise TransientError(f"nothing came for {settings.stall_seconds:g} s") from None
     except (ftplib.Error, EOFError):
@@ -118,19 +118,22 @@ def from_ftp(address: str, partial: Partial, settings: Settings) -> None:
 
 @lru_cache(maxsize=1)
 def _aws_session(variables: tuple[tuple[str, str], ...]) -> Any:
-    """One for as long as the variables stay the same: making it takes longer than a small file."""
+    """Return a session, cached by the AWS variables.
+
+    Making one takes longer than fetching a small file.
+    """
     import boto3
 
     return boto3.Session()
 
 
-def from_s3(address: str, partial: Partial, settings: Settings) -> None:
+def from_s3(url: str, partial: Partial, settings: Settings) -> None:
     require_extra("s3", "boto3")
     from botocore import UNSIGNED, exceptions
     from botocore.config import Config
     from urllib3.exceptions import HTTPError
 
-    bucket, _, key = address.partition("://")[2].partition("/")
+    bucket, _, key = url.partition("://")[2].partition("/")
     start, seconds = partial.size, settings.stall_seconds
     try:
         session = _aws_session(
@@ -155,11 +158,11 @@ def from_s3(address: str, partial: Partial, settings: Settings) -> None:
             raise partial.start_again("the server cannot resume it") from None
         if status >= 500 or status == 429 or code == "RequestTimeout":
             raise TransientError(f"HTTP {status}") from None
-        remedy = "Check the address and your AWS credentials"
-        raise InputError.at(address, f"cannot be fetched ({code})", remedy) from None
+        remedy = "Check the URL and your AWS credentials"
+        raise InputError.at(url, f"cannot be fetched ({code})", remedy) from None
     except (exceptions.ParamValidationError, exceptions.ProfileNotFound) as error:
         problem = f"cannot be fetched ({type(error).__name__})"
-        raise InputError.at(address, problem, "Check the address and your AWS profile") from None
+        raise InputError.at(url, problem, "Check the URL and your AWS profile") from None
     except (exceptions.BotoCoreError, HTTPError) as error:
         raise TransientError(type(error).__name__) from None
 

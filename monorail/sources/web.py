@@ -1,4 +1,4 @@
-"""The one HTTP layer: it sorts faults into passing and lasting, and keeps secrets out of both."""
+"""Make HTTP requests, sorting errors into transient and permanent, with no secrets in either."""
 
 import logging
 import ssl
@@ -16,16 +16,16 @@ from monorail.sources.run_source import without_secrets
 from monorail.sources.settings import Settings
 from monorail.system.retry import TransientError, retry_fetch
 
-logging.getLogger("httpx").setLevel(logging.WARNING)  # It logs each address in full.
+logging.getLogger("httpx").setLevel(logging.WARNING)  # It logs each URL in full.
 
-_PASSING_STATUSES = (408, 425, 429)
+_TRANSIENT_STATUSES = (408, 425, 429)
 
 
 class Refused(InputError):
-    """The server has understood, and says no."""
+    """The server refused the request, and another attempt would not help."""
 
     def __init__(self, what: str, status: int) -> None:
-        remedy = "Check the address"
+        remedy = "Check the URL"
         if status in (401, 403):
             remedy = "Check that you have access, and that no token or signature has expired"
         super().__init__(f"{what}: cannot be fetched (HTTP {status}). {remedy}.")
@@ -33,33 +33,39 @@ class Refused(InputError):
 
 
 def get_text(
-    address: str, params: Mapping[str, str | int] | None = None, settings: Settings | None = None
+    url: str, params: Mapping[str, str | int] | None = None, settings: Settings | None = None
 ) -> str:
-    """Raises Refused for a 4xx reply, and Unavailable when attempts run out."""
+    """Fetch a text, with retries.
+
+    Raises Refused for a 4xx reply, and Unavailable when the attempts run out.
+    """
     chosen = settings or Settings.from_environment()
 
     def attempt() -> str:
-        with request(address, chosen, params=params) as reply:
+        with request(url, chosen, params=params) as reply:
             reply.read()
             return reply.text
 
-    return retry_fetch(attempt, without_secrets(address), chosen.backoff)
+    return retry_fetch(attempt, without_secrets(url), chosen.backoff)
 
 
 @contextmanager
 def request(
-    address: str,
+    url: str,
     settings: Settings,
     *,
     params: Mapping[str, str | int] | None = None,
     headers: Mapping[str, str] | None = None,
     secret_headers: Mapping[str, str] | None = None,
 ) -> Iterator[httpx.Response]:
-    """One attempt at a GET. `secret_headers` follow no redirect to another scheme, host or port."""
-    what = without_secrets(address)
+    """Make one attempt at a GET request, and yield the streaming reply.
+
+    `secret_headers` are not sent after a redirect to another scheme, host or port.
+    """
+    what = without_secrets(url)
 
     def confine_secrets(outgoing: httpx.Request) -> None:
-        own = httpx.URL(address)
+        own = httpx.URL(url)
         if (outgoing.url.scheme, outgoing.url.netloc) != (own.scheme, own.netloc):
             for name in secret_headers or ():
                 outgoing.headers.pop(name, None)
@@ -73,16 +79,16 @@ def request(
                 verify=_certificates(),
                 event_hooks={"request": [confine_secrets]},
             ) as client,
-            client.stream("GET", address, params=params, headers=sent) as reply,
+            client.stream("GET", url, params=params, headers=sent) as reply,
         ):
-            if reply.is_server_error or reply.status_code in _PASSING_STATUSES:
+            if reply.is_server_error or reply.status_code in _TRANSIENT_STATUSES:
                 raise TransientError(f"HTTP {reply.status_code}", retry_after=_retry_after(reply))
             if not reply.is_success:
                 raise Refused(what, reply.status_code)
             yield reply
     except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects) as error:
         problem = f"cannot be fetched ({type(error).__name__})"
-        raise InputError.at(what, problem, "Check the address") from None
+        raise InputError.at(what, problem, "Check the URL") from None
     except httpx.TimeoutException:
         raise TransientError(f"nothing came for {settings.stall_seconds:g} s") from None
     except httpx.ConnectError as error:
@@ -93,12 +99,12 @@ def request(
 
 @cache
 def _certificates() -> ssl.SSLContext:
-    """Loading them takes longer than most requests."""
+    """Load the trusted certificates once, since that takes longer than most requests."""
     return httpx.create_ssl_context()
 
 
 def _retry_after(reply: httpx.Response) -> float:
-    """The header holds seconds or a date."""
+    """Return the seconds that Retry-After asks for. The header holds a number or a date."""
     value = reply.headers.get("Retry-After", "").strip()
     with suppress(ValueError, OverflowError):
         date = parsedate_tz(value)

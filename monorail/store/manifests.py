@@ -44,7 +44,7 @@ class VersionedRecord(Record):
 
 
 def build_validators(base: type[Record] = Record) -> None:
-    """Build every record's validator now, so that forked processes need not each do it."""
+    """Build all records' validators now, so that forked processes need not each build them."""
     for kind in base.__subclasses__():
         kind.model_rebuild()
         build_validators(kind)

@@ -1,4 +1,4 @@
-"""Which names may become parts of paths and of addresses."""
+"""Rules for the names that become parts of paths and URLs."""
 
 import re
 
@@ -13,7 +13,7 @@ NAME_RULE = (
 
 
 def is_safe_name(name: str) -> bool:
-    # No dot last: the recount3 tree names folders after a name's last two characters.
+    # A name must not end in a dot, because recount3 names folders after its last two characters.
     return len(name) <= MAX_NAME_LENGTH and re.fullmatch(NAME_PATTERN, name) is not None
 
 

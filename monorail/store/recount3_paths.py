@@ -1,9 +1,9 @@
-"""Where recount3 clients look for each file. They build these paths themselves."""
+"""The paths of the files in a recount3 tree. Clients compute the same paths themselves."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
-# In the order in which a study's folders are put in place. Clients read the metadata first.
+# A study's folders are put in place in this order. Metadata is last, as clients read it first.
 STUDY_FOLDERS = ("base_sums", "gene_sums", "exon_sums", "junctions", "metadata")
 # The fifth table of a study is named after its source.
 COMMON_TABLES = ("recount_project", "recount_qc", "recount_seq_qc", "recount_pred")
@@ -22,7 +22,7 @@ def source_index(root: Path, organism: str, source: str) -> Path:
 
 
 def annotation_gtf(root: Path, organism: str, level: str, code: str) -> Path:
-    """`level` is gene or exon."""
+    """Return the path of an annotation's GTF. `level` is gene or exon."""
     kind = f"{level}_sums"
     return root / organism / "annotations" / kind / f"{organism}.{kind}.{code}.gtf.gz"
 
@@ -47,11 +47,14 @@ class StudyPaths:
         return self.folder("metadata") / f"{self.source}.{name}.{self.study}.MD.gz"
 
     def sums(self, level: str, code: str) -> Path:
-        """`level` is gene or exon."""
+        """Return the path of a matrix of sums. `level` is gene or exon."""
         return self.folder(f"{level}_sums") / f"{self.source}.{level}_sums.{self.study}.{code}.gz"
 
     def extra_matrix(self, kind: str, code: str) -> Path:
-        """One that recount3 lacks. Its ending keeps it out of a pattern such as *.G026.gz."""
+        """Return the path of a matrix that recount3 lacks.
+
+        Its ending keeps it from matching patterns such as *.G026.gz.
+        """
         return self.folder("gene_sums") / f"{self.source}.{kind}.{self.study}.{code}.tsv.gz"
 
     @property
@@ -59,13 +62,16 @@ class StudyPaths:
         return self.folder("metadata") / f"{self.source}.strands.{self.study}.tsv.gz"
 
     def junctions(self, reads: str, part: str) -> Path:
-        """`reads` is ALL or UNIQUE, and `part` is MM, RR or ID."""
+        """Return the path of a junction file.
+
+        `reads` is ALL or UNIQUE, and `part` is MM, RR or ID.
+        """
         return self.folder("junctions") / f"{self.source}.junctions.{self.study}.{reads}.{part}.gz"
 
     def bigwig(self, run: str, track: str = "all") -> Path:
-        """`track` is all, plus or minus."""
+        """Return the path of a run's bigWig. `track` is all, plus or minus."""
         # Every GTEx run ends in ".1". Clients apply this rule to any source with gtex in its name.
         suffix = run[-4:-2] if "gtex" in self.source else run[-2:]
-        # A folder named "." or ".." would be no folder of its own.
+        # A suffix of "." or ".." cannot name a folder, so the file goes into the parent.
         folder = self.folder("base_sums") / (suffix.upper() if suffix.strip(".") else "")
         return folder / f"{self.source}.base_sums.{self.study}_{run}.{track.upper()}.bw"

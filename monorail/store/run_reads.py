@@ -1,19 +1,21 @@
-"""Which files hold a run's reads."""
+"""The local files that hold a run's reads."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-# Forward: the first read runs with the transcript. Reverse: against it, as in dUTP libraries.
+# In a forward library, the first read has the transcript's orientation. In a reverse one, such as
+# dUTP, it has the opposite.
 Strandedness = Literal["auto", "unstranded", "forward", "reverse"]
 
 
 @dataclass(frozen=True)
 class RunReads:
-    """One entry per lane. A run with pairs and singles is a paired run with some reads left over.
+    """A run's files, with one entry per lane.
 
-    A file among `singles` may turn out to hold pairs: interleaved FASTQ, or a BAM to be realigned.
-    A run with `alignments` has no other files, and is summarized without being aligned again.
+    A run with both pairs and singles is a paired run with some unpaired reads. A file among
+    `singles` may turn out to hold pairs, as interleaved FASTQ or as a BAM to be realigned. A run
+    with `alignments` has no other files, and is summarized without being aligned again.
     """
 
     pairs: tuple[tuple[Path, Path], ...] = ()
@@ -26,7 +28,7 @@ class RunReads:
 
     @property
     def files_by_role(self) -> list[tuple[str, Path]]:
-        """Each file, after the name of the `monorail sample` option that takes it."""
+        """Each file with the name of the `monorail sample` option that takes it."""
         mates = [zip(("fastq-1", "fastq-2"), pair, strict=True) for pair in self.pairs]
         unpaired = [("unpaired", path) for path in self.singles]
         aligned = [("bam", path) for path in self.alignments]

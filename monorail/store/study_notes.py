@@ -1,4 +1,4 @@
-"""What a sample sheet says about a study, kept in the output folder for aggregation to find."""
+"""Store a sample sheet's information about a study in the output folder, for aggregation."""
 
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -16,7 +16,7 @@ DEFAULT_SOURCE = "sra"
 
 class StudyNotes(VersionedRecord):
     source: str
-    metadata: dict[str, dict[str, str]]  # run: column: text
+    metadata: dict[str, dict[str, str]]  # by run, then by column
     left_out: tuple[str, ...] = ()  # finished runs that a selection keeps out of the tree
 
     def updated(
@@ -43,7 +43,7 @@ def notes_path(out: OutputTree, study: str) -> Path:
 
 
 def read_notes(out: OutputTree, study: str) -> StudyNotes:
-    """A study that no sheet has described belongs to the default source."""
+    """Read a study's notes. If no sheet has described it, it belongs to the default source."""
     path = notes_path(out, study)
     return (
         StudyNotes.read(path) if path.exists() else StudyNotes(source=DEFAULT_SOURCE, metadata={})
@@ -53,7 +53,7 @@ def read_notes(out: OutputTree, study: str) -> StudyNotes:
 def selected_runs(
     out: OutputTree, study: str, notes: StudyNotes | None = None
 ) -> Iterator[RunFolder]:
-    """The finished runs that belong in the study's results."""
+    """Yield the finished runs that belong in the study's results."""
     left_out = set((notes or read_notes(out, study)).left_out)
     return (folder for folder in out.finished_runs(study) if folder.path.name not in left_out)
 
@@ -73,7 +73,7 @@ def record_study(
     metadata: Mapping[str, Mapping[str, str]],
     left_out: Collection[str] | None = None,
 ) -> Path:
-    """Note a study's source and these runs' metadata. Other runs keep what they had.
+    """Record a study's source and these runs' metadata. Other runs keep theirs.
 
     Unless `left_out` says otherwise, these runs are selected and the others stay as they were.
     The file is left untouched if this changes nothing.

@@ -1,1 +1,1 @@
-"""What is made from many runs: matrices, cohorts, reports and exports."""
+"""Everything that is made from many runs: matrices, cohorts, reports and exports."""

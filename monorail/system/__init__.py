@@ -1,1 +1,1 @@
-"""The machine: atomic writes, locks, threads, memory, HTTP, retries and outside tools."""
+"""Services of the machine: atomic writes, locks, threads, memory, HTTP, retries and tools."""

@@ -1,4 +1,4 @@
-"""Tuning the C allocator, for commands that make and drop buffers of megabytes all the time."""
+"""Tune the C allocator for commands that constantly allocate and free large buffers."""
 
 import ctypes
 from contextlib import suppress
@@ -7,8 +7,12 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for mallopt
 
 
 def reuse_freed_memory() -> None:
-    """glibc would give each buffer back to the kernel, and fault its pages in for the next."""
-    with suppress(AttributeError):  # Not every C library has it.
+    """Make glibc keep freed buffers.
+
+    By default it returns each one to the kernel, and the next one then has to fault its pages in
+    again.
+    """
+    with suppress(AttributeError):  # Not every C library has mallopt.
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 16 << 20)
         mallopt(_TRIM_THRESHOLD, 64 << 20)

@@ -1,4 +1,4 @@
-"""Write aside, then rename, so that a reader never sees half of a file or folder."""
+"""Write to a temporary name and then rename, so that no reader sees half a file or folder."""
 
 import fcntl
 import os
@@ -15,7 +15,7 @@ def _beside(path: Path, suffix: str) -> Path:
 
 @contextmanager
 def replacing_file(path: Path) -> Iterator[Path]:
-    """Give a name to write to. It becomes `path` if the block succeeds, and is removed if not."""
+    """Yield a temporary path that replaces `path` if the block succeeds, and is removed if not."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = _beside(path, f"{secrets.token_hex(4)}.partial")
     try:
@@ -27,9 +27,9 @@ def replacing_file(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing_folder(path: Path) -> Iterator[Path]:
-    """Give an empty folder to fill. It takes the place of `path` if the block succeeds.
+    """Yield an empty temporary folder that replaces `path` if the block succeeds.
 
-    Writers of one path take turns, and each clears what a killed one left behind.
+    Writers of the same path wait for each other, and each removes what a killed one left behind.
     """
     draft, previous = _beside(path, "partial"), _beside(path, "previous")
     with locked(_beside(path, "lock")):
@@ -50,17 +50,17 @@ def replacing_folder(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def locked(path: Path, *, wait: bool = True, shared: bool = False) -> Iterator[None]:
-    """Hold a lock that ends with this process, however it dies.
+    """Hold a file lock, which the kernel releases however this process ends.
 
-    With `wait=False`, raise BlockingIOError if another process holds it. Shared holders
-    exclude only the unshared.
+    With `wait=False`, raise BlockingIOError if another process holds it. Any number of processes
+    can hold a `shared` lock at once.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     while True:
-        with path.open("a+") as file:  # NFS wants a file open for reading to share its lock.
+        with path.open("a+") as file:  # On NFS, a shared lock needs read access.
             fcntl.flock(file, kind | (0 if wait else fcntl.LOCK_NB))
-            # The holder that we waited for has unlinked its file, so that lock guards nothing.
+            # If the previous holder has unlinked the file, this lock excludes nobody.
             if not _is_same_file(file.fileno(), path):
                 continue
             try:
@@ -78,7 +78,10 @@ def _is_same_file(descriptor: int, path: Path) -> bool:
 
 
 def write_if_changed(path: Path, content: bytes) -> None:
-    """Leave an equal file untouched, so that nothing that depends on it looks out of date."""
+    """Write a file atomically, unless it already has this content.
+
+    An untouched file keeps its date, so nothing that depends on it looks out of date.
+    """
     if path.is_file() and path.read_bytes() == content:
         return
     with replacing_file(path) as draft:

@@ -1,4 +1,4 @@
-"""How much memory and disk there is, so that an hour's work is refused and not killed."""
+"""Check memory and disk space, so that long work is refused up front and not killed midway."""
 
 import shutil
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ import psutil
 
 from monorail.errors import MonorailError
 
-# For cgroups v2 and v1: where they are mounted, the files of limit and use, the prefix of totals.
+# For cgroups v2 and v1: the mount point, the limit file, the usage file, and the prefix of the
+# totals in memory.stat.
 _CGROUP_V2 = "sys/fs/cgroup", "memory.max", "memory.current", ""
 _CGROUP_V1 = "sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
 

@@ -1,4 +1,4 @@
-"""Optional parts of the installation."""
+"""Check that the optional parts of the installation are present."""
 
 import shlex
 import sys

@@ -1,4 +1,4 @@
-"""A file on a web server, read by range requests."""
+"""Read a file on a web server through HTTP range requests."""
 
 import io
 import re
@@ -14,9 +14,9 @@ _TIMEOUT = 60.0
 
 
 class HttpFile(io.RawIOBase):
-    def __init__(self, address: str, name: str) -> None:
+    def __init__(self, url: str, name: str) -> None:
         self._client = httpx.Client(follow_redirects=True, timeout=_TIMEOUT)
-        self._address, self._name = address, name
+        self._url, self._name = url, name
         self._position = 0
         self._identity: tuple[int, str | None] | None = None  # size and ETag
 
@@ -55,7 +55,7 @@ class HttpFile(io.RawIOBase):
             try:
                 return self._request(start, size)
             except (httpx.InvalidURL, httpx.TooManyRedirects) as error:
-                raise self._refusal(type(error).__name__, "Check the address") from None
+                raise self._refusal(type(error).__name__, "Check the URL") from None
             except httpx.HTTPError as error:
                 raise TransientError(str(error) or type(error).__name__) from None
 
@@ -63,11 +63,11 @@ class HttpFile(io.RawIOBase):
 
     def _request(self, start: int, size: int) -> bytes:
         headers = {"Range": f"bytes={start}-{start + size - 1}", "Accept-Encoding": "identity"}
-        with self._client.stream("GET", self._address, headers=headers) as reply:
+        with self._client.stream("GET", self._url, headers=headers) as reply:
             if reply.status_code == 429 or reply.is_server_error:
                 raise TransientError(f"HTTP {reply.status_code}")
             if not reply.is_success:
-                raise self._refusal(f"HTTP {reply.status_code}", "Check the address")
+                raise self._refusal(f"HTTP {reply.status_code}", "Check the URL")
             sent = re.fullmatch(r"bytes (\d+)-(\d+)/(\d+)", reply.headers.get("Content-Range", ""))
             if reply.status_code != 206 or not sent or int(sent[1]) != start:
                 raise self._refusal("the server does not serve ranges", "Download the file first")

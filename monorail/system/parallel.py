@@ -21,7 +21,10 @@ def available_cores() -> int:
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
-    """Like `Executor.map`, but takes only a few items ahead, so that memory stays bounded."""
+    """Map a function on threads, in order.
+
+    Unlike `Executor.map`, it reads only a few items ahead, so that memory stays bounded.
+    """
     if threads <= 1:
         yield from map(function, items)
         return
@@ -40,7 +43,10 @@ def ordered_map(
 
 @contextmanager
 def meanwhile(work: Callable[[], None], threads: int) -> Iterator[None]:
-    """Do the work during the block, or after it with one thread. Ctrl-C does not wait for it."""
+    """Run `work` on another thread while the block runs.
+
+    With one thread, it runs after the block. Ctrl-C does not wait for it.
+    """
     if threads <= 1:
         yield
         work()

@@ -1,4 +1,4 @@
-"""The samtools inside pysam, as a child process, so that its crash is only an error message."""
+"""Run pysam's samtools as a child process, so that a crash becomes an error message."""
 
 import os
 import sys

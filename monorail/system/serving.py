@@ -1,4 +1,4 @@
-"""Starting a web server, for the dashboard and for Snaptron."""
+"""Start a web server, for the grid's dashboard and for Snaptron."""
 
 import ipaddress
 import re
@@ -19,7 +19,11 @@ def is_loopback(host: str) -> bool:
 
 
 def admits_host(listening_on: str, header: str) -> bool:
-    """A web site can point its own name at loopback, but cannot change the Host header."""
+    """Tell whether a request with this Host header may be served.
+
+    This prevents DNS rebinding: a web site can point its own name at loopback, but its requests
+    then carry that name in the header.
+    """
     name = re.sub(r":\d+$", "", header).strip("[]")
     return is_loopback(name) or not is_loopback(listening_on)
 
@@ -31,12 +35,13 @@ def listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         problem = f"cannot be listened on: {(error.strerror or '').partition(' (')[0]}"
         raise InputError.at(f"{host}:{port}", problem, "Choose another --port or --host") from None
-    # Connections inherit this. Without it, a body waits 40 ms for its headers' acknowledgement.
+    # Connections inherit this option. Without it, a response's body waits 40 ms for the
+    # acknowledgement of its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
-def address_of(listener: socket.socket) -> str:
+def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 

@@ -24,7 +24,9 @@ from monorail.grid.leases import Leases, Report
 from monorail.grid.schema import Attempt, Node, Outcome, Project, Reference, now
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
 from monorail.sources.tasks import Task as RunTask
-from monorail.system.serving import address_of, listen, make_server
+from monorail.system.serving import listen
+from monorail.system.serving import make_server
+from monorail.system.serving import url_of
 from tests.support.browser import running_chromium, watched_page
 from tests.support.services import PASSWORD, running_postgres
 
@@ -96,7 +98,7 @@ def serving(database, access=LOCAL):
         thread = threading.Thread(target=running.run, args=([listener],))
         thread.start()
         try:
-            yield address_of(listener)
+            yield url_of(listener)
         finally:
             running.should_exit = True
             thread.join()
@@ -241,7 +243,7 @@ def test_an_outage_is_a_notice_and_no_secret_shows(browser, caplog):
         grid.attempt(1, outcome=Outcome.BAD_INPUT, error=words, log=words)
         with serving(database) as address, watched_page(browser) as page:
             seen = [get(address + path).text for path in ("", "failures/1", "tasks/1", "metrics")]
-            assert seen[2].count("With [hidden] at [address]: refused") == 2
+            assert seen[2].count("With [hidden] at [URL]: refused") == 2
             page.goto(address)
             postgres.stop()
             expect(page.locator("#notice")).to_contain_text("The database does not answer")
@@ -259,8 +261,8 @@ def test_an_outage_is_a_notice_and_no_secret_shows(browser, caplog):
 @pytest.mark.parametrize(
     ("text", "shown"),
     [
-        ("(s3://bucket/a.fq), then /data/b.fq", "[address], then /data/b.fq"),
-        ("ure=a&token=b: HTTP 403", "[address]: HTTP 403"),
+        ("(s3://bucket/a.fq), then /data/b.fq", "[URL], then /data/b.fq"),
+        ("ure=a&token=b: HTTP 403", "[URL]: HTTP 403"),
         ("Is it paired? mates=2", "Is it paired? mates=2"),
     ],
 )

@@ -20,7 +20,7 @@ from monorail.errors import MonorailError
 from monorail.query.language import ENDPOINTS, PARAMETERS
 from monorail.query.reply import Reply
 from monorail.query.server import exchange, streaming
-from monorail.query.server.guard import MAX_ADDRESS_BYTES, MAX_BODY_BYTES
+from monorail.query.server.guard import MAX_BODY_BYTES, MAX_URL_BYTES
 from tests.support.browser import running_chromium, watched_page
 from tests.support.compilations import random_compilation
 from tests.support.query_server import serving
@@ -162,7 +162,7 @@ def test_limits(web, address):
     assert web.post("/demo/snaptron", content=b"\xff").status_code == 400
     for line, header, status in [
         ("POST /demo/snaptron", f"Content-Length: {MAX_BODY_BYTES + 1}", b"413"),
-        (f"GET {CHR2}&sids={'1,' * (MAX_ADDRESS_BYTES // 2)}", "Accept: */*", b"414"),
+        (f"GET {CHR2}&sids={'1,' * (MAX_URL_BYTES // 2)}", "Accept: */*", b"414"),
         (f"GET {CHR2}&sids={'1,' * 100_000}", "Accept: */*", b"200"),
     ]:
         with connect(address) as connection:

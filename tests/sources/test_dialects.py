@@ -130,7 +130,7 @@ def test_a_title_above_a_list_is_pointed_out(read, caplog):
         ("study_id,sample_id\ns,mine\n", "line 2: fastq_1 is empty"),
         ("run,fastq_1,md5_1\na,/1,abc\n", "'abc' is not an MD5"),
         ("run,fastq_1,bytes_1\na,/1,5.5E+09\n", "is not a number of bytes"),
-        ("run,fastq_1\na,sftp://me:secret@h/1\n", "an address starts with 'sftp'"),
+        ("run,fastq_1\na,sftp://me:secret@h/1\n", "a URL starts with 'sftp'"),
         ("run,fastq_1\na,ftp://me:secret@h/1\na,ftp://me:secret@h/1\n", "has the file ftp://h/1"),
         ("run,fastq_1,bam\na,/1,/2\n", "both reads and a bam"),
         ("run,fastq_1,bam\na,/1,\na,,/2\n", "line 3: run a has both reads and alignments"),

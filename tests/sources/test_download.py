@@ -60,7 +60,7 @@ def ranges(archive):
     [[], [503, 429], ["corrupt"], [b""], [CONTENT[:9]], [CONTENT * 2], ["drop", "whole"]],
     ids=["none", "busy", "corrupt", "empty", "short", "long", "ignores ranges"],
 )
-def test_passing_faults_leave_no_trace(archive, target, faults):
+def test_transient_errors_leave_no_trace(archive, target, faults):
     archive.faults["/f"] = list(faults)
     assert download(archive.file, target).read_bytes() == CONTENT
     assert not archive.faults["/f"]
@@ -90,7 +90,7 @@ def test_two_versions_of_a_file_are_never_joined(archive, target, newer):
     assert download(SourceFile(archive.file.location), target).read_bytes() == newer
 
 
-def test_lasting_faults_are_told_from_passing_ones(archive, target):
+def test_permanent_errors_are_told_from_transient_ones(archive, target):
     with pytest.raises(Unavailable, match=f"its MD5 is {MD5}, not 0"):
         download(archive.file._replace(md5="0" * 32), target)
     assert len(archive.requests) == 2

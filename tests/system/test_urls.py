@@ -1,7 +1,7 @@
 import pytest
 
 from monorail.formats.locations import shown
-from monorail.system.urls import is_address
+from monorail.system.urls import is_url
 
 
 @pytest.mark.parametrize(
@@ -20,5 +20,5 @@ def test_messages_show_no_secret(location, public):
 
 def test_an_address_starts_with_one_of_the_schemes():
     locations = "HTTPS://host", "s3://bucket", "http", "copy/http://host"
-    assert [is_address(each) for each in locations] == [True, False, False, False]
-    assert [is_address(each, ["s3"]) for each in locations] == [False, True, False, False]
+    assert [is_url(each) for each in locations] == [True, False, False, False]
+    assert [is_url(each, ["s3"]) for each in locations] == [False, True, False, False]

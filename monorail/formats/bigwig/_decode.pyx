@@ -19,7 +19,7 @@ cdef enum:
 
 
 def decode_sections(list sections, const uint32_t[:, ::1] bounds):
-    """The steps of these sections. `bounds` has the contig, start and end that the index gave."""
+    """Decode sections into steps. `bounds` has each one's contig, start and end from the index."""
     cdef const uint8_t[::1] section
     cdef Py_ssize_t i, count = 0
     for section in sections:

@@ -25,7 +25,7 @@ cdef struct Zoom:
 
 
 def bedgraph_items(const Step[::1] steps):
-    """The steps as a bedGraph section stores them: one row of 12 bytes each."""
+    """Pack the steps as a bedGraph section stores them, in 12 bytes each."""
     packed = np.empty((steps.shape[0], sizeof(Item)), np.uint8)
     cdef unsigned char[:, ::1] view = packed
     cdef Item* items = <Item*>&view[0, 0]
@@ -41,8 +41,8 @@ def bedgraph_items(const Step[::1] steps):
 cdef inline Py_ssize_t absorb(
     Zoom* records, Py_ssize_t count, const Zoom* part, uint32_t reduction
 ) noexcept nogil:
-    # A part wider than the reduction is never cut up. It has one value throughout, so a reader
-    # that takes a share of it is exact, and an empty megabase costs one record.
+    # A part that is wider than the reduction is not split. It has one value throughout, so a reader
+    # that takes a fraction of it is still exact, and an empty megabase needs only one record.
     cdef Zoom* last = records + count - (count > 0)
     if count == 0 or last.contig != part.contig or part.end - last.start > reduction:
         records[count] = part[0]
@@ -57,7 +57,7 @@ cdef inline Py_ssize_t absorb(
 
 
 def zoom_steps(const Step[::1] steps, uint32_t reduction):
-    """The finest zoom level: summaries of neighbouring steps that span up to `reduction` bases."""
+    """Make the finest zoom level, in which a record spans up to `reduction` bases."""
     result = np.empty(steps.shape[0], ZOOM_RECORD)
     cdef Zoom[::1] records = result
     cdef Zoom part
@@ -76,7 +76,7 @@ def zoom_steps(const Step[::1] steps, uint32_t reduction):
 
 
 def zoom_out(const Zoom[::1] finer, uint32_t reduction):
-    """A coarser zoom level, from a finer one."""
+    """Make a coarser zoom level from a finer one."""
     result = np.empty(finer.shape[0], ZOOM_RECORD)
     cdef Zoom[::1] records = result
     cdef Py_ssize_t i, count = 0

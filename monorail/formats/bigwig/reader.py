@@ -1,4 +1,4 @@
-"""Reading a bigWig as a track, inflating only the blocks that are asked for."""
+"""Read a bigWig as a track, inflating only the blocks that are needed."""
 
 import io
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _MAX_SECTION_SIZE = layout.SECTION_HEADER.size + 12 * 0xFFFF
 _MAX_KEY_SIZE = 1 << 12
 _BYTES_PER_READ = 1 << 19
 _BLOCKS_PER_READ = 128
-_GAP_WORTH_READING = 1 << 15  # Cheaper than another request, on a disk or over a network.
+_GAP_WORTH_READING = 1 << 15  # Reading a gap this small is cheaper than making another request.
 
 
 def is_bigwig(start: bytes) -> bool:
@@ -34,13 +34,16 @@ def is_bigwig(start: bytes) -> bool:
 
 @contextmanager
 def open_bigwig(location: str, threads: int = 1) -> Iterator["BigWig"]:
-    """A path or an HTTP address."""
+    """Open a bigWig by its path or HTTP URL."""
     with open_location(location) as file:
         yield BigWig(file, shown(location), threads)
 
 
 class BigWig:
-    """A Track. Damage raises InputError, at once or when the block is reached."""
+    """A Track that is read from a bigWig.
+
+    Damage raises InputError, on opening or when the damaged block is reached.
+    """
 
     def __init__(self, file: IO[bytes], name: str, threads: int = 1) -> None:
         self._file, self._name, self._threads = file, name, threads
@@ -73,8 +76,8 @@ class BigWig:
                 yield steps
 
     def _are_near(self, regions: Intervals) -> NDArray[np.bool_]:
-        # The index has no checksum. A block is taken to reach as far as its neighbours allow, so
-        # that one with damaged bounds is still read, and found out.
+        # The index has no checksum. So each block is assumed to extend to its neighbours, and one
+        # with damaged bounds is still read and its damage detected.
         starts, ends = _keys(self._blocks)
         ends = np.maximum.accumulate(ends)
         reach_from = np.minimum(starts, np.append(0, ends[:-1]))
@@ -87,7 +90,7 @@ class BigWig:
         return depth[:-1] > 0
 
     def _fetch(self, blocks: NDArray[np.void]) -> Iterator[tuple[NDArray[np.void], bytes]]:
-        """Groups of neighbouring blocks, each with the stretch of the file that holds them."""
+        """Yield groups of neighbouring blocks, each with the bytes of the file that hold them."""
         if not len(blocks):
             return
         starts = blocks["offset"].astype(np.int64)
@@ -135,7 +138,7 @@ class BigWig:
     def _read_blocks(self) -> NDArray[np.void]:
         offset, header = self._header.block_tree_offset, layout.BLOCK_TREE_HEADER
         if not offset and not any(self._read(self._header.data_offset, 8)):
-            return np.empty(0, layout.LEAF_ITEM)  # libBigWig gives a file without data no index.
+            return np.empty(0, layout.LEAF_ITEM)  # libBigWig writes no index if there are no data.
         magic, _, count, *_ = header.unpack(self._read(offset, header.size))
         if magic != layout.BLOCK_TREE_MAGIC:
             raise DamagedData("its index has no valid header")
@@ -149,7 +152,7 @@ class BigWig:
             or (blocks["size"] > 2 * _MAX_SECTION_SIZE).any()
             or (blocks["offset"] > self._size).any()
             or (ends < starts).any()
-            # Bounds may overlap: libBigWig gives an empty block those of the one before it.
+            # Bounds may overlap, because libBigWig gives an empty block those of the one before.
             or (np.diff(starts[order]) < 0).any()
         ):
             raise DamagedData("its index is inconsistent")

@@ -1,4 +1,4 @@
-"""Writing a bigWig's two indexes: contigs by name, and blocks by place."""
+"""Write a bigWig's two indexes: contigs by name, and blocks by position."""
 
 import struct
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ _BOUNDS = struct.Struct("<IIII")
 
 
 def contig_tree(contigs: Contigs, offset: int) -> bytes:
-    """The B+ tree of contigs, for the given place in the file."""
+    """Return the B+ tree of contigs, to be written at `offset`."""
     names = [name.encode() for name in contigs.names]
     width = max(map(len, names), default=1)
     items = sorted(
@@ -27,7 +27,7 @@ def contig_tree(contigs: Contigs, offset: int) -> bytes:
 
 
 def block_tree(blocks: Sequence[bytes], items_per_block: int, offset: int) -> bytes:
-    """The R tree of blocks, each given by `block_entry`, for the given place in the file."""
+    """Return the R tree of blocks, to be written at `offset`. Blocks come from `block_entry`."""
     bounds = _BOUNDS.unpack(_bounds_of(blocks)) if blocks else (0, 0, 0, 0)
     header = layout.BLOCK_TREE_HEADER.pack(
         layout.BLOCK_TREE_MAGIC, _NODE_CAPACITY, len(blocks), *bounds, offset, items_per_block

@@ -1,4 +1,4 @@
-"""Writing a bigWig, zoom levels included, in one pass over its steps."""
+"""Write a bigWig and its zoom levels in one pass over its steps."""
 
 import struct
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ _MAX_ZOOM_LEVELS = 10
 
 
 class BigWigWriter:
-    """Call `add` with steps in order, then `finish`."""
+    """Writes one bigWig. Call `add` with the steps in order, then `finish`."""
 
     def __init__(self, file: IO[bytes], contigs: Contigs) -> None:
         self._file = file
@@ -96,7 +96,10 @@ class BigWigWriter:
 
 
 def _zoom_reductions(contigs: Contigs) -> list[int]:
-    """From a level of about a million records, up to one of a few hundred for a contig."""
+    """Choose the bases per record of each zoom level.
+
+    The finest has about a million records, and the coarsest a few hundred for each contig.
+    """
     reductions = [256]
     while reductions[0] << 20 < sum(contigs.lengths):
         reductions[0] *= 2
@@ -107,7 +110,7 @@ def _zoom_reductions(contigs: Contigs) -> list[int]:
 
 
 def _cut_into_blocks(rows: NDArray[np.void], size: int) -> Iterator[tuple[slice, int, int, int]]:
-    """Each block's rows, contig, start and end. A block lies on one contig."""
+    """Yield the rows, contig, start and end of each block. No block spans two contigs."""
     contig, start, end = rows["contig"], rows["start"], rows["end"]
     changes = np.flatnonzero(contig[1:] != contig[:-1]) + 1
     for contig_first, contig_stop in pairwise([0, *changes.tolist(), len(rows)]):

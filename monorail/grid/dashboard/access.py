@@ -1,4 +1,4 @@
-"""Who may see the dashboard, and what nobody may see on it."""
+"""Control who may see the dashboard, and hide secrets on it."""
 
 import base64
 import hmac
@@ -12,8 +12,8 @@ from monorail.system.serving import is_loopback
 
 TOKEN_VARIABLE = "MONORAIL_DASHBOARD_TOKEN"
 _SHORTEST_TOKEN = 16
-# A log is cut to its end, so may begin in the middle of an address's query.
-_ADDRESS_SIGN = re.compile(r"://|[?&][\w.-]+=")
+# Only the end of a log is kept, so it may begin in the middle of a URL's query.
+_URL_SIGN = re.compile(r"://|[?&][\w.-]+=")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Access:
             raise InputError(f"The token has fewer than {_SHORTEST_TOKEN} characters. {remedy}")
 
     def admits(self, authorization: str) -> bool:
-        """The token may come as a bearer's, or as the password that a browser asks for."""
+        """Check an Authorization header for the token, as a bearer token or a password."""
         scheme, _, text = authorization.partition(" ")
         given = text.strip().encode("latin-1")
         if scheme.lower() == "basic":
@@ -41,16 +41,19 @@ class Access:
 
 
 def censored(text: str, source: str | None = None, *, secrets: Collection[str]) -> str:
-    """Without secrets or addresses. `source` tells of addresses that have spaces in them."""
+    """Hide secrets and URLs in a text.
+
+    `source`, the run's RunSource as JSON, lets URLs with spaces be found too.
+    """
     for file in RunSource.from_json(source).files() if source else ():
         if file.is_remote:
             for form in (file.location, without_secrets(file.location)):
-                text = text.replace(form, "[address]")
+                text = text.replace(form, "[URL]")
     for secret in filter(None, secrets):
         text = text.replace(secret, "[hidden]")
-    return re.sub(r"\S+", lambda word: _without_address(word[0]), text)
+    return re.sub(r"\S+", lambda word: _without_url(word[0]), text)
 
 
-def _without_address(word: str) -> str:
+def _without_url(word: str) -> str:
     ending = word[len(word.rstrip(":,.")) :]
-    return "[address]" + ending if _ADDRESS_SIGN.search(word) else word
+    return "[URL]" + ending if _URL_SIGN.search(word) else word

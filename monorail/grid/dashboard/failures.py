@@ -1,4 +1,4 @@
-"""From a cause, to the runs that it failed, to each attempt's log."""
+"""Query failures: their causes, the runs that each cause failed, and each attempt's log."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,7 +30,11 @@ def _failed_in(project: int | None) -> list[Any]:
 
 
 def causes(connection: Connection, project: int | None) -> Sequence[Row[Any]]:
-    """Each with an example task, by which links name it: its text may hold what must be hidden."""
+    """List the commonest causes of failure, each with an example task.
+
+    Links identify a cause by its example, because its text may contain something that must be
+    hidden.
+    """
     query = (
         select(Task.cause, func.count().label("runs"), func.min(Task.id).label("example"))
         .where(*_failed_in(project))
@@ -41,7 +45,7 @@ def causes(connection: Connection, project: int | None) -> Sequence[Row[Any]]:
 
 
 def latest_faults(connection: Connection, span: Span, project: int | None) -> Sequence[Row[Any]]:
-    """Trouble shows here before any task has used up its tries."""
+    """List the latest failed attempts, which show trouble before any task has used up its tries."""
     latest = (
         select(Attempt.task_id, Attempt.ended, Attempt.outcome, Attempt.node_id)
         .where(span.holds_attempt, Attempt.outcome.in_(FAILED_OUTCOMES), *of_project(project))
@@ -60,10 +64,10 @@ def latest_faults(connection: Connection, span: Span, project: int | None) -> Se
 def failed_like(
     connection: Connection, example: int, project: str | None, after: int
 ) -> dict[str, Any]:
-    """One page of the failed tasks that share the example's cause."""
+    """Return one page of the failed tasks that have the same cause as the example."""
     cause = _task(connection, example).cause
     alike = select(Task.id).where(*_failed_in(project_id(connection, project)), Task.cause == cause)
-    # Sorted here: asked to do it, a planner may walk through all tasks in the order of their ids.
+    # Sort here, because with ORDER BY the planner may scan all tasks in the order of their ids.
     ids = sorted(connection.scalars(alike))
     rest = [each for each in ids if each > after]
     query = (

@@ -1,6 +1,6 @@
-"""The recent past, worked out from attempts, nodes and today's counts.
+"""Reconstruct the recent past from attempts, nodes and the current counts.
 
-Events may be dropped, so none is used. Every query is bounded through an index on time.
+Events are not used, because they may be dropped. An index on time bounds every query.
 """
 
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class Span:
 
 
 def span_until(connection: Connection, end: float, seconds: float) -> Span:
-    """The last `seconds`, or less if the grid is younger or too much happened in them."""
+    """Return the last `seconds`, shortened if the grid is younger or had too many attempts."""
     born = connection.scalar(select(func.min(Project.created))) or 0
     start = min(max(end - seconds, born), end - 1)
     latest = select(Attempt.ended).where(Attempt.ended >= start).order_by(Attempt.ended.desc())
@@ -48,7 +48,7 @@ def span_until(connection: Connection, end: float, seconds: float) -> Span:
 
 
 def tallies(connection: Connection, span: Span) -> Sequence[Row[Any]]:
-    """What ended, for each project and step in which anything did."""
+    """Count the attempts that ended, for each project and time step that had any."""
     position = (Attempt.ended - span.start) / span.step
     # A cast rounds down on SQLite, and to the nearest on PostgreSQL.
     whole = position if connection.dialect.name == "sqlite" else func.floor(position)
@@ -84,7 +84,10 @@ def per_step(rows: Sequence[Row[Any]], column: str) -> list[float]:
 
 
 def depths(span: Span, rows: Sequence[Row[Any]], unfinished: int, created: float) -> list[float]:
-    """A project's unfinished tasks at each edge: today's, and those that have ended since."""
+    """Return a project's number of unfinished tasks at each edge of the span.
+
+    That is the current number plus the tasks that have ended since.
+    """
     done, failed = per_step(rows, "done"), per_step(rows, "failed")
     return [
         unfinished + sum(done[n:]) + sum(failed[n:]) if edge + span.step > created else 0
@@ -93,7 +96,7 @@ def depths(span: Span, rows: Sequence[Row[Any]], unfinished: int, created: float
 
 
 def stage_times(connection: Connection, span: Span, project_id: int | None) -> dict[str, Any]:
-    """The median and the 90th percentile of each stage, over the latest successes."""
+    """Return the median and 90th percentile of each stage's time, over the latest successes."""
     query = (
         select(Attempt.stage_seconds)
         .where(span.holds_attempt, Attempt.outcome == Outcome.DONE, *of_project(project_id))
@@ -109,7 +112,10 @@ def stage_times(connection: Connection, span: Span, project_id: int | None) -> d
 
 
 def of_project(project_id: int | None) -> list[Any]:
-    """A condition on attempts. As a join, it would tempt planners to start from the tasks."""
+    """Return a condition that selects a project's attempts.
+
+    It is a subquery because with a join, the planner may start from the tasks.
+    """
     owner = select(Task.project_id).where(Task.id == Attempt.task_id).correlate(Attempt)
     return [] if project_id is None else [owner.scalar_subquery() == project_id]
 

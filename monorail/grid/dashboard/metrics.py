@@ -14,7 +14,7 @@ _OF_EACH_PROJECT = {
 
 
 def exposition(overview: Overview | None) -> bytes:
-    """With no overview, says only that the database is down."""
+    """Format the metrics. Without an overview, they say only that the database is down."""
     registry = CollectorRegistry()
 
     def gauge(name: str, meaning: str, *labels: str) -> Gauge:
@@ -27,11 +27,11 @@ def exposition(overview: Overview | None) -> bytes:
     gauge("runners", "Runners of those nodes.").set(sum(node.runners for node in overview.nodes))
     tasks = gauge("tasks", "Tasks in each state.", "project", "state")
     gauges = {field: gauge(*words, "project") for field, words in _OF_EACH_PROJECT.items()}
-    for project, figures in overview.projects.items():
-        for state, count in figures.counts.items():
+    for project, measured in overview.projects.items():
+        for state, count in measured.counts.items():
             tasks.labels(project, state).set(count)
         for field, family in gauges.items():
-            if (value := getattr(figures, field)) is not None:
+            if (value := getattr(measured, field)) is not None:
                 family.labels(project).set(value)
     stages = gauge("stage_median_seconds", "Of the last hour's latest successes.", "stage")
     for stage, times in overview.plots["stages"].items():

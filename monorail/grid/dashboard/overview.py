@@ -18,12 +18,12 @@ HOUR = 3600
 
 
 @dataclass(frozen=True)
-class Figures:
-    """Of one project, or of all."""
+class Metrics:
+    """The metrics of one project, or of all."""
 
     counts: dict[str, int]
     runs_per_hour: float
-    seconds_left: float | None  # None while there is no pace to go by
+    seconds_left: float | None  # None until there is a rate to estimate from
     bytes_per_second: float
     node_hours: float
     cost: float
@@ -37,8 +37,8 @@ class Figures:
 @dataclass(frozen=True)
 class Overview:
     span: Span
-    chosen: Figures
-    projects: dict[str, Figures]
+    chosen: Metrics
+    projects: dict[str, Metrics]
     plots: dict[str, Any]
     nodes: Sequence[Row[Any]]
     causes: Sequence[Row[Any]]
@@ -46,7 +46,7 @@ class Overview:
 
 
 def overview(connection: Connection, project: str | None, seconds: float) -> Overview:
-    """Raises failures.NotFound if there is no such project."""
+    """Read the front page's data. Raises failures.NotFound if there is no such project."""
     project_id = failures.project_id(connection, project)
     counts = counts_by_project(connection)
     projects = connection.execute(select(Project.id, Project.name, Project.created)).all()
@@ -57,13 +57,13 @@ def overview(connection: Connection, project: str | None, seconds: float) -> Ove
     use = history.node_use(connection, span, end - SECONDS_TO_PRESUME_DEAD)
     all_busy = sum(row.busy_seconds for row in rows)
 
-    def figures(states: dict[str, int], own: Sequence[Row[Any]], recent: Any) -> Figures:
+    def metrics(states: dict[str, int], own: Sequence[Row[Any]], recent: Any) -> Metrics:
         share = sum(row.busy_seconds for row in own) / all_busy if all_busy else 0
         share = 1 if own is rows else share
         began = min((row.first_start for row in recent), default=hour.start)
         worked = max(end - max(began, hour.start), 1)
         pace, left = sum(row.done + row.failed for row in recent) / worked, _unfinished(states)
-        return Figures(
+        return Metrics(
             counts=states,
             runs_per_hour=sum(row.done for row in recent) / worked * HOUR,
             seconds_left=0 if not left else left / pace if pace else None,
@@ -75,7 +75,7 @@ def overview(connection: Connection, project: str | None, seconds: float) -> Ove
 
     own, own_recent = _by_project(rows), _by_project(hour_rows)
     each = {
-        p.name: figures(counts[p.name], own[p.id], own_recent[p.id])
+        p.name: metrics(counts[p.name], own[p.id], own_recent[p.id])
         for p in projects
         if p.name in counts
     }
@@ -96,7 +96,7 @@ def overview(connection: Connection, project: str | None, seconds: float) -> Ove
     }
     return Overview(
         span=span,
-        chosen=each[project] if project else figures(total_counts(counts), rows, hour_rows),
+        chosen=each[project] if project else metrics(total_counts(counts), rows, hour_rows),
         projects=dict(sorted(each.items())),
         plots=plots,
         nodes=_live_nodes(connection),
@@ -117,7 +117,7 @@ def _by_project(rows: Sequence[Row[Any]]) -> defaultdict[int, list[Row[Any]]]:
 
 
 def _live_nodes(connection: Connection) -> Sequence[Row[Any]]:
-    """The idlest first, since those are the ones to look into."""
+    """List the live nodes. The idlest come first, since they are the ones to look into."""
     holder = select(Attempt.node_id).where(Attempt.id == Task.attempt_id).scalar_subquery()
     running = select(holder.label("node_id")).select_from(Task).where(is_in(State.RUNNING))
     held = running.subquery()

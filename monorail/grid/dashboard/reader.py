@@ -1,4 +1,4 @@
-"""Reading the database for any number of viewers, at a small and steady cost to it."""
+"""Read the database for any number of viewers, caching so that its load stays small."""
 
 import logging
 import threading
@@ -15,9 +15,10 @@ from monorail.grid.database import Database
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-# An answer is kept at least this many times as long as it took to work out.
+# An answer is cached for at least this many times as long as it took to compute.
 _REST_FACTOR = 10
-# Joins go through indexes: at a million tasks, that is over twice as quick as the planner's way.
+# These force joins through indexes. With a million tasks, that is over twice as fast as the
+# planner's own choice.
 _POSTGRESQL_SETTINGS = """
     SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;
     SET LOCAL enable_hashjoin = off;

@@ -1,4 +1,4 @@
-"""The dashboard's addresses."""
+"""The dashboard's routes."""
 
 import os
 from collections.abc import Awaitable, Callable

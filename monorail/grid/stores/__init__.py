@@ -1,8 +1,8 @@
-"""Where a project's results go: a folder, S3, or a Globus collection.
+"""The stores for a project's results: a folder, S3, or a Globus collection.
 
-An attempt uploads to a place of its own under `incoming/`. Only the attempt that the database has
-recorded as done is then moved to `runs/`. That move is safe to repeat, and anyone may do it. So a
-runner that has lost its lease can leave nothing but litter, whenever it wakes.
+Each attempt uploads to its own place under `incoming/`. Only the attempt that the database has
+recorded as done is then moved to `runs/`. That move is safe to repeat, and any process may do it. A
+runner that has lost its lease can therefore leave only unused files, however late it resumes.
 """
 
 import re
@@ -19,7 +19,7 @@ _REMOTE = re.compile(r"(s3://[\w.-]+|globus://[0-9a-fA-F-]{36})(/(?!\.\.?(/|$))[
 
 
 class NotMounted(InputError):
-    """Uploads can be put in order only from another machine, where `grid collect` will do it."""
+    """This machine cannot move uploads into place. `grid collect` will do so on one that can."""
 
 
 class Parcel(NamedTuple):
@@ -38,26 +38,26 @@ def run_path(lease: Lease) -> str:
 class Store(Protocol):
     @property
     def batch_seconds(self) -> float:
-        """0 to have each run uploaded by its runner; else how long a node gathers runs."""
+        """How long a node gathers runs before uploading. With 0, each runner uploads its own."""
 
     def upload(self, parcels: Sequence[Parcel]) -> None:
-        """Copy each to its `incoming_path`, and verify it. Raises MonorailError or OSError."""
+        """Copy each run to its `incoming_path`, and verify it. Raises MonorailError or OSError."""
 
     def place(self, lease: Lease) -> None:
-        """Move the upload to its `run_path`, unless it has been, and drop earlier attempts'."""
+        """Move the upload to its `run_path` if needed, and delete earlier attempts' uploads."""
 
     def discard(self, lease: Lease) -> None:
-        """Drop the upload of an attempt that did not win."""
+        """Delete the upload of an attempt that was not recorded as done."""
 
     def gather(self, studies: Sequence[str], work: Path | None) -> OutputTree:
-        """A folder on this machine that has these studies' runs: the store itself, or in `work`."""
+        """Return a local output folder with these studies' runs: the store, or a copy in `work`."""
 
     def publish(self, gathered: OutputTree) -> None:
-        """Bring the store into line with what aggregation wrote in that folder."""
+        """Update the store with what aggregation wrote in the folder from `gather`."""
 
 
 def normalized(out: str) -> str:
-    """The form in which every node understands it."""
+    """Check an --out value, and return it in a form that means the same on every node."""
     if "://" not in out:
         return str(Path(out).resolve())
     if not _REMOTE.fullmatch(out):

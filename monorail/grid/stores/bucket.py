@@ -22,7 +22,7 @@ from monorail.system.parallel import ordered_map
 Item = TypeVar("Item")
 
 _THREADS = 8
-_LARGEST_PUT = 2**30  # S3 allows 5 GB, but a request that breaks starts again from nothing.
+_LARGEST_PUT = 2**30  # S3 allows 5 GB, but a broken request has to start again.
 _DELETED_AT_ONCE = 1000
 
 
@@ -38,17 +38,17 @@ class Fetched(NamedTuple):
 
 
 def for_each(action: Callable[[Item], object], items: Iterable[Item]) -> None:
-    """Several at once, since a request is mostly waiting."""
+    """Apply an action to several items at once, since a request is mostly spent waiting."""
     for _ in ordered_map(action, items, _THREADS):
         pass
 
 
 class Bucket:
-    """Names are relative to the prefix. Every failure is a MonorailError."""
+    """The objects under one prefix, named relative to it. Every failure is a MonorailError."""
 
-    def __init__(self, address: str) -> None:
-        self.address = address
-        self._bucket, _, path = address.removeprefix("s3://").partition("/")
+    def __init__(self, url: str) -> None:
+        self.url = url
+        self._bucket, _, path = url.removeprefix("s3://").partition("/")
         self._prefix = f"{path}/" if path else ""
         self._parts = TransferConfig(
             multipart_threshold=_LARGEST_PUT, multipart_chunksize=min(_LARGEST_PUT, 2**26)
@@ -66,7 +66,7 @@ class Bucket:
                 found["Key"].removeprefix(self._prefix): Listed(found["ETag"], found["Size"])
                 for page in pages
                 for found in page.get("Contents", ())
-                if not found["Key"].endswith("/")  # The console's way of making a folder.
+                if not found["Key"].endswith("/")  # The S3 console makes folders this way.
             }
 
     def read(self, name: str) -> Fetched | None:
@@ -77,7 +77,7 @@ class Bucket:
         return None
 
     def describe(self, name: str) -> tuple[Listed, dict[str, str]]:
-        """With its metadata."""
+        """Return an object's ETag and size, and its metadata."""
         with self._translated(name):
             head = self.client.head_object(**self._at(name))
         return Listed(head["ETag"], head["ContentLength"]), head["Metadata"]
@@ -96,7 +96,7 @@ class Bucket:
         metadata: Mapping[str, str] = {},
         **condition: str,
     ) -> None:
-        """S3 refuses bytes that do not have the SHA-256 that is sent with them, or with a part."""
+        """Upload a file with SHA-256 checksums, so that S3 refuses corrupted bytes."""
         noted = {"sha256": content.sha256, **metadata}
         with self._translated(name), path.open("rb") as file:
             if content.size < _LARGEST_PUT or condition:
@@ -114,10 +114,10 @@ class Bucket:
                     file, **self._at(name), ExtraArgs=extra, Config=self._parts
                 )
         if self.describe(name)[0].size != content.size:
-            raise MonorailError(f"{self.address}/{name}: the copy differs from the original.")
+            raise MonorailError(f"{self.url}/{name}: the copy differs from the original.")
 
     def copy(self, source: str, target: str) -> None:
-        """Within S3. The metadata is given again, as a copy in parts would lose it."""
+        """Copy an object within S3, restating its metadata, which a multipart copy would lose."""
         found, metadata = self.describe(source)
         extra = {
             "CopySourceIfMatch": found.etag,
@@ -156,8 +156,8 @@ class Bucket:
 
     def _error(self, name: str, code: str) -> MonorailError:
         if code in ("PreconditionFailed", "ConditionalRequestConflict"):
-            return MonorailError(f"{self.address}/{name}: another process changed it. Try again.")
+            return MonorailError(f"{self.url}/{name}: another process changed it. Try again.")
         return MonorailError(
-            f"{self.address}/{name}: S3 failed ({code}). "
+            f"{self.url}/{name}: S3 failed ({code}). "
             "Check the bucket, the network and your AWS credentials."
         )

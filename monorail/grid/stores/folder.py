@@ -1,4 +1,4 @@
-"""Results in a folder that every node can write to."""
+"""Store results in a folder that every node can write to."""
 
 import os
 import shutil
@@ -30,7 +30,11 @@ class FolderStore:
                 raise MonorailError(f"{copy.path}: the copy differs from the original.")
 
     def place(self, lease: Lease) -> None:
-        """By renames alone: a lock on a shared file system could be held by a frozen node."""
+        """Move an upload into place.
+
+        It uses only renames, because a frozen node could hold a lock on a shared file system
+        forever.
+        """
         upload, target = self._root / incoming_path(lease), self._root / run_path(lease)
         attempts = upload.parent
         for other in attempts.glob("*"):
@@ -71,7 +75,7 @@ def _identity(path: Path) -> int | None:
 
 
 def _copy_to_disk(source: str, target: str) -> None:
-    """The database is about to call this run done, so it must outlast a power cut."""
+    """Copy a file and sync it, so that a run that is recorded as done survives a power cut."""
     shutil.copyfile(source, target)
     with Path(target).open("rb") as file:
         os.fsync(file.fileno())

@@ -1,8 +1,7 @@
-"""Results in a Globus collection.
+"""Store results in a Globus collection.
 
-Nodes ask Globus for one thing, a transfer for each batch of runs, since it limits both pending
-tasks and requests. The rest is left to `grid collect`, on a machine where the collection is a
-folder.
+Globus limits both pending tasks and requests, so nodes ask only for one transfer for each batch of
+runs. `grid collect` does the rest, on a machine that mounts the collection.
 """
 
 import os
@@ -29,14 +28,14 @@ _LONGEST_POLL = 30.0
 
 
 class GlobusStore:
-    def __init__(self, address: str) -> None:
-        self._address = address
-        self._collection, _, path = address.removeprefix("globus://").partition("/")
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._collection, _, path = url.removeprefix("globus://").partition("/")
         self._path = PurePosixPath("/", path)
         self.batch_seconds = _seconds("BATCH_SECONDS", 600)
         self._transfer_seconds = _seconds("TRANSFER_SECONDS", 3 * 3600)
         if not _setting("MOUNT"):
-            self._require_credentials()  # Now, and not after an hour of aligning.
+            self._require_credentials()  # Fail now, not after an hour of aligning.
 
     def upload(self, parcels: Sequence[Parcel]) -> None:
         self._require_credentials()
@@ -58,17 +57,17 @@ class GlobusStore:
         with self._translated():
             task_id = self._client.submit_transfer(transfer)["task_id"]
             if problem := self._wait(task_id, deadline):
-                raise MonorailError(f"{self._address}: Globus task {task_id} failed ({problem}).")
+                raise MonorailError(f"{self._url}: Globus task {task_id} failed ({problem}).")
 
     def _wait(self, task_id: str, deadline: datetime) -> str:
-        """What went wrong, if anything."""
+        """Wait for a transfer to end. Returns what went wrong, or "" on success."""
         pause, problem = 0.1, "it took too long"
         while datetime.now(UTC) < deadline:
             time.sleep(pause := min(2 * pause, _LONGEST_POLL))
             try:
                 task = self._client.get_task(task_id)
             except globus_sdk.NetworkError:
-                continue  # The transfer goes on without us.
+                continue  # The transfer continues, so ask again.
             if task["status"] == "SUCCEEDED":
                 return ""
             if task["status"] == "FAILED":
@@ -96,16 +95,14 @@ class GlobusStore:
     def _mounted(self) -> FolderStore:
         folder = Path(_setting("MOUNT"), self._path.relative_to("/"))
         if not _setting("MOUNT") or not folder.is_dir():
-            raise NotMounted(f"{self._address} is not a folder on this machine. {_HOW_TO_COLLECT}")
+            raise NotMounted(f"{self._url} is not a folder on this machine. {_HOW_TO_COLLECT}")
         return FolderStore(folder)
 
     def _require_credentials(self) -> None:
         needed = ("COLLECTION",), ("CLIENT_ID",), _SECRETS
         unset = [names for names in needed if not any(map(_setting, names))]
         if missing := [" or ".join(_PREFIX + name for name in names) for names in unset]:
-            raise InputError(
-                f"{self._address}: to work, set {', '.join(missing)}. {_HOW_TO_COLLECT}"
-            )
+            raise InputError(f"{self._url}: to work, set {', '.join(missing)}. {_HOW_TO_COLLECT}")
 
     @cached_property
     def _client(self) -> globus_sdk.TransferClient:
@@ -122,7 +119,7 @@ class GlobusStore:
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
-        """The SDK's own errors carry whole requests and replies."""
+        """Replace the SDK's errors, which carry whole requests and replies, with MonorailError."""
         try:
             yield
         except globus_sdk.GlobusError as error:
@@ -132,7 +129,7 @@ class GlobusStore:
             if isinstance(error, globus_sdk.TransferAPIError):
                 problem += f", {error.code}: {error.message}"
             raise MonorailError(
-                f"{self._address}: Globus failed ({problem}). Check the {_PREFIX}* variables."
+                f"{self._url}: Globus failed ({problem}). Check the {_PREFIX}* variables."
             ) from None
 
 

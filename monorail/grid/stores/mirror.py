@@ -1,7 +1,7 @@
-"""A local stand-in for an output folder in S3, with just enough in it to aggregate.
+"""Keep a local mirror of an output folder in S3, with just enough in it to aggregate.
 
-S3 is the truth: `pull` undoes whatever was not pushed. Files of which aggregation asks only the
-size, the bigWigs and the matrices of earlier collects, are holes of that size and take no disk.
+S3 is authoritative, so `pull` undoes whatever was not pushed. Aggregation needs only the sizes of
+the bigWigs and of earlier matrices, so those are sparse files ("holes") that take no disk.
 """
 
 import re
@@ -28,7 +28,7 @@ _NEWEST_IDS = _RAIL_IDS + "newest.json"
 
 
 class Copy(Record):
-    """An object, and the local file as it was when the two last agreed."""
+    """The state of an object and of its local file when the two last agreed."""
 
     etag: str
     stamp: Stamp
@@ -66,7 +66,10 @@ class Mirror:
             self._save()
 
     def push(self) -> None:
-        """Ids go first and receipts last, so that the next collect completes a broken one."""
+        """Upload what has changed.
+
+        Ids go first and receipts last, so that the next collect completes an interrupted one.
+        """
         tops = (path.name for path in self._root.glob("[!.]*") if path.name not in _NOT_RESULTS)
         tree, state = {name for top in tops for name in self._local(top)}, set(self._local("state"))
         data = set(filter(_STUDY_DATA.match, tree))
@@ -108,7 +111,7 @@ class Mirror:
             path = self._root / folder / file
             if file in _SUMMARIES and not (path.exists() and StoredFile.of(path) == expected):
                 raise MonorailError(
-                    f"{self._bucket.address}/{folder}/{file}: differs from the run's manifest. "
+                    f"{self._bucket.url}/{folder}/{file}: differs from the run's manifest. "
                     "Collect again, and if that does not help, retry the run with --done."
                 )
 
@@ -177,5 +180,5 @@ class Mirror:
 
 
 def _is_plain(name: str) -> bool:
-    """Not a lock or a draft, nor a key that would lead out of the folder."""
+    """Tell whether a name is not a lock, a draft, or a key that would lead out of the folder."""
     return all(part and not part.startswith(".") for part in name.split("/"))

@@ -1,4 +1,4 @@
-"""Results in S3, which has no rename: a run is finished once its manifest is there."""
+"""Store results in S3. S3 cannot rename, so a run counts as finished once its manifest exists."""
 
 import json
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ from monorail.store.run_folder import RunFolder, StoredFile
 class S3Store:
     batch_seconds = 0.0
 
-    def __init__(self, address: str) -> None:
-        self.bucket = Bucket(address)
+    def __init__(self, url: str) -> None:
+        self.bucket = Bucket(url)
 
     def upload(self, parcels: Sequence[Parcel]) -> None:
         for lease, folder in parcels:
@@ -28,12 +28,13 @@ class S3Store:
         if run.checksums() != files:
             raise MonorailError(f"{run.path}: its files differ from its manifest.")
         for_each(lambda n: self.bucket.upload(run.path / n, f"{upload}/{n}", files[n]), files)
-        manifest, mark = run.manifest_path, {"attempt": str(lease.attempt_id)}
-        self.bucket.upload(manifest, f"{upload}/{MANIFEST}", StoredFile.of(manifest), mark)
+        manifest, metadata = run.manifest_path, {"attempt": str(lease.attempt_id)}
+        self.bucket.upload(manifest, f"{upload}/{MANIFEST}", StoredFile.of(manifest), metadata)
 
     def place(self, lease: Lease) -> None:
         upload, target = incoming_path(lease), run_path(lease)
-        # First, so that an earlier attempt that wakes half-way through has nothing left to copy.
+        # Delete earlier uploads first, so that an earlier attempt that resumes midway has nothing
+        # to copy.
         uploads = self.bucket.list(upload.rpartition("/")[0])
         attempts = {name: name.split("/")[2] for name in uploads}
         self.bucket.delete(
@@ -55,7 +56,7 @@ class S3Store:
         old, present = self.bucket.read(f"{target}/{MANIFEST}"), self.bucket.list(target)
         if not (new := self.bucket.read(f"{upload}/{MANIFEST}")):
             raise MonorailError(
-                f"{self.bucket.address}/{target} is missing, and so is its upload. Retry the run."
+                f"{self.bucket.url}/{target} is missing, and so is its upload. Retry the run."
             )
         if not old or old.content != new.content:
             if old:
@@ -70,9 +71,9 @@ class S3Store:
         self.bucket.delete(sorted(names, key=lambda name: not name.endswith(f"/{MANIFEST}")))
 
     def gather(self, studies: Sequence[str], work: Path | None) -> OutputTree:
-        """Of every study, since aggregation withdraws those whose runs it does not find."""
+        """Mirror all studies, because aggregation withdraws those whose runs it does not find."""
         if work is None:
-            raise MonorailError(f"Collecting {self.bucket.address} needs a --work-dir.")
+            raise MonorailError(f"Collecting {self.bucket.url} needs a --work-dir.")
         self._mirror = Mirror(self.bucket, work)
         self._mirror.pull()
         return OutputTree(work)

@@ -1,1 +1,1 @@
-"""Making compilations, from an output folder or from Snaptron's files, and writing those."""
+"""Build compilations from an output folder or Snaptron's files, and export to those files."""

@@ -1,4 +1,4 @@
-"""Tab-separated files of gigabytes, as Arrow's columns, a block of lines at a time."""
+"""Read very large tab-separated files as Arrow columns, one block of lines at a time."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def coded(texts: Any) -> Coded:
 
 
 def read_columns(path: Path, types: Mapping[str, Any], remedy: str) -> Iterator[Columns]:
-    """A header is optional, and is known by its first four names."""
+    """Yield the file's blocks. An optional header is recognized by its first four names."""
     header = "\t".join(list(types)[:4]).encode()
     with open_decompressed(path) as stream:
         line = 1
@@ -82,7 +82,7 @@ def _parse(text: bytes, types: Mapping[str, Any]) -> Any:
 
 
 def _first_bad(text: bytes, types: Mapping[str, Any]) -> int:
-    """Arrow names no line, so it is found by halving."""
+    """Find the first malformed line by bisection, since Arrow's error does not name it."""
     lines = text.splitlines(keepends=True)
     low, high = 0, len(lines)
     while high - low > 1:

@@ -1,4 +1,4 @@
-"""A compilation from the files of the original Snaptron, with the ids that they have."""
+"""Build a compilation from the files of the original Snaptron, keeping their ids."""
 
 import hashlib
 import logging
@@ -72,7 +72,7 @@ def load_snaptron(
         )
         if turn.is_done(recipe):
             return turn.path
-        if gtf and not gtf.exists():  # Before hours of work, and not after.
+        if gtf and not gtf.exists():  # Fail now, not after hours of work.
             raise InputError.at(gtf, "is missing", "Check the path given with --gtf")
         with writing(turn.path) as writer, unchanging(files):
             rail_ids = _add_samples(writer, table, groups, recipe.group_by)
@@ -87,7 +87,7 @@ def load_snaptron(
 
 
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Snaptron quotes nothing, and archives' texts are full of stray quotation marks."""
+    """Yield numbered rows. Quotes are plain text, since Snaptron does not quote cells."""
     return ((number, line.split("\t")) for number, line in read_lines(path) if line.strip())
 
 
@@ -122,7 +122,7 @@ def _add_samples(
 
 
 def _read_groups(path: Path, positions: dict[int, int]) -> dict[str, list[int]]:
-    """A name is in the first column, and its rail ids are in the last."""
+    """Read the sample groups. Each row has a name first, and its rail ids last."""
     groups: dict[str, tuple[str, list[int]]] = {}
     for number, cells in _rows(path):
         name, ids = cells[0].strip(), [each.strip() for each in cells[-1].strip(" ,").split(",")]
@@ -131,7 +131,7 @@ def _read_groups(path: Path, positions: dict[int, int]) -> dict[str, list[int]]:
         if len(cells) < 2 or not all(is_id(each) and int(each) in positions for each in ids):
             problem = "expected a name, and in the last column rail ids that samples.tsv has"
             raise InputError.at(path, problem, _REMEDY, line=number)
-        # Queries know no case, so such names are one group.
+        # Queries ignore case, so names that differ only in case are one group.
         groups.setdefault(name.casefold(), (name, []))[1].extend(positions[int(n)] for n in ids)
     return dict(groups.values())
 
@@ -166,7 +166,7 @@ def _require_order(block: Columns, reached: dict[str, int]) -> None:
 
 
 def _counts(block: Columns, rail_ids: NDArray[np.int64]) -> Any:
-    """The `samples` column as a CSR matrix. The statistics beside it are computed anew."""
+    """Parse the `samples` column into a CSR matrix. The statistics beside it are recomputed."""
     texts = block.table["samples"].combine_chunks()
     is_sound = np.asarray(pc.match_substring_regex(texts, _ENTRIES))
     block.refuse(~is_sound, "expected samples such as ,12:3,15:1")

@@ -1,4 +1,4 @@
-"""A compilation of all the studies in an output folder's recount3 tree."""
+"""Build a compilation of all the studies in an output folder's recount3 tree."""
 
 import logging
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ def index_output(
     if not out.root.is_dir():
         raise InputError.at(out.root, "is not a folder", "Give an output folder")
     if not index_path(out.root, name).parent.exists():
-        studies_to_index(out)  # A wrong folder is refused before anything is made in it.
+        studies_to_index(out)  # Refuse a wrong folder before creating anything in it.
     with turn_to_index(out.root, name) as turn:
         if turn.recipe.is_loaded:
             if annotation or group_by:
@@ -60,7 +60,7 @@ def index_output(
 def _catalog_with(
     out: OutputTree, code: str, catalog: Catalog, studies: AggregatedStudies
 ) -> Catalog:
-    """The reference's, or that of an annotation which `monorail requantify` has added."""
+    """Return the catalog that has this annotation: the reference's, or an added one."""
     if code in catalog.codes:
         return catalog
     features = {added.code: added.features for added in added_annotations(out)}

@@ -1,4 +1,4 @@
-"""What annotations give a compilation: gene names, transcripts, and the rows of their sums."""
+"""Add annotations to a compilation: gene names, transcripts, and gene and exon sums."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,8 @@ from monorail.reference.gene_table import GeneTable
 from monorail.store.recount3_paths import StudyPaths
 from monorail.studies.recount3.spool import spooling
 
-# As in ENSG00000182378.14_PAR_Y. Other ids, such as a worm's Y74C9A.2, have no version to drop.
+# A versioned id, such as ENSG00000182378.14_PAR_Y. Other ids, such as the worm's Y74C9A.2, have no
+# version to drop.
 _VERSIONED = re.compile(r"([A-Za-z]+_?\d{5,})\.\d+(?:_\w+)?")
 
 
@@ -63,7 +64,10 @@ def add_sums(
     contigs: Contigs,
     scratch: Path,
 ) -> None:
-    """A row's id is its number in the matrix. An exon of several genes is told as the first's."""
+    """Add the gene or exon sums.
+
+    A row's id is its number in the matrix. An exon of several genes is labelled with the first.
+    """
     owners = np.repeat(annotation.transcript_genes, np.diff(annotation.transcript_offsets))
     exons, genes = np.unique(np.stack([annotation.transcript_exons, owners]), axis=1)
     if level == "genes":

@@ -1,4 +1,4 @@
-"""A junction keeps its id for good, so each compilation lists every junction it has ever had."""
+"""Give junctions permanent ids. A compilation lists every junction that it has ever had."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,13 @@ _GIVEN = np.dtype([("span", "<i8"), ("id", "<i8")])
 def assign_ids(
     writer: Writer, earlier: Compilation | None, keys: Keys, contigs: Contigs
 ) -> NDArray[np.int64]:
-    """An id for each of the sorted keys. New junctions are numbered on, in genome order."""
+    """Return an id for each of the sorted keys.
+
+    New junctions get the next free ids, in genome order.
+    """
     introns = IntronKeys(contigs).decode(keys)
     parts = {contigs.names[introns.contig[p.start]]: p for p in stretches(introns.contig)}
-    # By name and position, since keys depend on the reference's other contigs.
+    # Ids are stored by contig name and position, since keys depend on the other contigs.
     spans = (introns.start + 1) << 32 | introns.end
     del introns
     records: dict[str, list[int]] = {}

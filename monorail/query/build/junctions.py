@@ -1,4 +1,4 @@
-"""The junctions of all studies as one matrix: first its rows, then its counts."""
+"""Add the junctions of all studies as one matrix: first its rows, then its counts."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,15 +29,18 @@ _RANGES = dict.fromkeys(JUNCTION_COLUMNS, TEXT) | {"start": NUMBER, "end": NUMBE
 
 
 class _Union:
-    """Distinct junctions. Their notes follow from the reference, so any one study's will do."""
+    """The distinct junctions of all studies.
+
+    A junction's notes follow from the reference, so those of the first study are used.
+    """
 
     def __init__(self, contigs: Contigs) -> None:
         self.contigs, self.keying = contigs, IntronKeys(contigs)
         self.table = KeyedTable(kind=Column(np.int32))
-        self.kind_numbers: dict[str, int] = {}  # A kind is a junction's notes between tabs.
+        self.kind_numbers: dict[str, int] = {}  # A kind is a junction's notes, joined by tabs.
 
     def add_file(self, path: Path) -> Keys:
-        """Returns the key of each row of an RR file."""
+        """Add the junctions of an RR file, and return the key of each of its rows."""
         blocks = map(self._add, read_columns(path, _RANGES, REMEDY))
         return np.concatenate([np.empty(0, np.int64), *blocks])
 

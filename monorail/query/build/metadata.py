@@ -1,4 +1,4 @@
-"""One row for each sample, from its study's five tables, and the groups that `sids` knows."""
+"""Add a row for each sample from its study's five tables, and the groups that `sids` names."""
 
 import logging
 from collections import Counter, defaultdict
@@ -17,7 +17,8 @@ from monorail.query.writer import Sample, Writer
 from monorail.store.output_tree import OutputTree
 from monorail.store.recount3_paths import COMMON_TABLES, StudyPaths
 
-# An archive's studies bring tens of thousands of names, and every sample has a cell for each.
+# An archive's studies have tens of thousands of attribute names, and every sample would get a cell
+# for each.
 MAX_ATTRIBUTES = 500
 
 _KEYS = ("external_id", "study")
@@ -26,11 +27,11 @@ logger = logging.getLogger(__name__)
 
 
 class TreeSamples:
-    """A sample's position is its rank by rail id."""
+    """The samples of a tree, with their metadata. A sample's position is its rank by rail id."""
 
     def __init__(self, out: OutputTree, studies: Iterable[StudyPaths]) -> None:
         self._out = out
-        self._runs: dict[str, dict[str, int]] = {}  # study: run: rail id
+        self._runs: dict[str, dict[str, int]] = {}  # rail ids, by study and then by run
         self._rows: dict[int, tuple[StudyPaths, list[str], str]] = {}  # its fields' keys and cells
         self._names = {key: key for key in _KEYS}  # in their first spelling
         self._attributes: Counter[str] = Counter()  # samples with a value, by key
@@ -77,7 +78,7 @@ class TreeSamples:
             yield Sample(rail_id, [cells.get(key, "") for key in self._keys], bigwig)
 
     def of_rail_ids(self, study: StudyPaths, ids: Sequence[int], path: Path) -> NDArray[np.int64]:
-        """The positions of the columns of the matrix at `path`."""
+        """Return the sample position of each column of the matrix at `path`."""
         if sorted(ids) != sorted(self._runs[study.study].values()):
             raise InputError.at(path, "its runs are not those of the study's metadata", REMEDY)
         return np.searchsorted(self.rail_ids, ids)
@@ -87,7 +88,7 @@ class TreeSamples:
 
 
 def _joined_tables(study: StudyPaths) -> dict[str, list[str]]:
-    """Of columns with one name, the first is kept."""
+    """Join the columns of a study's tables. If a name is repeated, the first column is kept."""
     columns: dict[str, list[str]] = {}
     for path in map(study.table, (study.source, *COMMON_TABLES)):
         table = read_metadata(path)
@@ -100,7 +101,11 @@ def _joined_tables(study: StudyPaths) -> dict[str, list[str]]:
 
 
 def _attributes(columns: Mapping[str, list[str]]) -> dict[str, list[str]]:
-    """Under their own names where those are free. One that repeats a column is left out."""
+    """Unpack the sample attributes into columns.
+
+    An attribute that has a column's name is left out if it repeats that column, and otherwise gets
+    the prefix "attribute.".
+    """
     found: dict[str, tuple[str, list[str]]] = {}
     packed = columns.get("sample_attributes", [])
     for row, cell in enumerate(packed):
@@ -126,7 +131,7 @@ def add_samples(
     group_by: Sequence[str],
     groups: Mapping[str, Sequence[int]],
 ) -> None:
-    """With the given groups, and one for each study and each value of the fields `group_by`."""
+    """Add the samples, the given groups, and a group for each study and `group_by` value."""
     places = {name.casefold(): at for at, name in reversed(list(enumerate(fields)))}
     for name in group_by:
         if name.casefold() not in places:
@@ -148,7 +153,10 @@ def add_samples(
 def _named_groups(
     given: Mapping[str, Sequence[int]], by_field: Mapping[str, Mapping[str, list[int]]]
 ) -> dict[str, Sequence[int]]:
-    """Each is FIELD:VALUE, and also VALUE where that means nothing else. Case does not count."""
+    """Name the groups.
+
+    Each is called FIELD:VALUE, and also VALUE if that is unambiguous. Case is ignored.
+    """
     groups = {name.casefold(): (name, samples) for name, samples in given.items()}
     meanings: dict[str, dict[str, str]] = defaultdict(dict)  # by value, the full names' keys
     for field, by_value in by_field.items():

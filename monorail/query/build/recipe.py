@@ -1,4 +1,4 @@
-"""What a compilation was made from, and taking one's turn to make it again."""
+"""Record what a compilation was made from, and lock it while it is being made again."""
 
 import glob
 import json
@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Recipe:
-    """Equal recipes give equal compilations."""
+    """The inputs and options of a compilation. Equal recipes give equal compilations."""
 
     is_loaded: bool = False  # from Snaptron's files, and not from the recount3 tree
     annotation: str | None = None  # a code, or the path of a loaded compilation's GTF
@@ -37,7 +37,7 @@ class Recipe:
 class Turn:
     path: Path
     earlier: Compilation | None
-    recipe: Recipe  # the earlier one's
+    recipe: Recipe  # that of the earlier compilation
 
     def is_done(self, recipe: Recipe) -> bool:
         if recipe == self.recipe:
@@ -49,7 +49,7 @@ class Turn:
 def turn_to_index(out: Path, name: str) -> Iterator[Turn]:
     path = index_path(out, name)
     if name.casefold() in ROUTES:
-        raise InputError(f"The server uses the address /{name} itself. Choose another name.")
+        raise InputError(f"The server uses the URL /{name} itself. Choose another name.")
     with ExitStack() as stack:
         lock = path.with_name(f".{path.name}.lock")
         try:

@@ -1,4 +1,4 @@
-"""Counts arrive sample by sample and are stored row by row. This turns them, on disk."""
+"""Transpose counts on disk, since they arrive sample by sample and are stored row by row."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,7 +19,10 @@ Array = NDArray[Any]
 
 
 class SparseRows:
-    """A matrix as a sum of layers, each sorted by row, so that a band is one read of each."""
+    """A sparse matrix that is stored as a sum of layers.
+
+    Each layer is sorted by row, so a band of rows takes one read from each.
+    """
 
     def __init__(self, spool: Spool, height: int, width: int) -> None:
         self._spool, self._height, self._width = spool, height, width
@@ -31,7 +34,7 @@ class SparseRows:
     def add(self, rows: Array, samples: Array, counts: Array) -> None:
         self._parts.append((narrowed(rows), narrowed(samples), narrowed(counts)))
         self._waiting += len(rows)
-        # A layer has an offset for every row, which takes as many counts to pay for.
+        # A layer stores an offset for every row, so wait for at least that many counts.
         if self._waiting >= max(LAYER_ENTRIES, self._height):
             self._put_layer()
 
@@ -45,7 +48,7 @@ class SparseRows:
         )
 
     def bands(self) -> Iterator[tuple[slice, Any]]:
-        """Consecutive rows, each time with their CSR matrix."""
+        """Yield bands of consecutive rows, each as a slice and its CSR matrix."""
         if self._parts:
             self._put_layer()
         first = 0
@@ -83,7 +86,7 @@ def add_band(
     notes: Sequence[Coded],
     counts: Any,
 ) -> None:
-    """Rows of any number of contigs. `spans` are 1-based, and `counts` is a CSR matrix."""
+    """Add rows of any number of contigs. `spans` are 1-based, and `counts` is a CSR matrix."""
     samples = counts.indices.astype(np.uint32)
     for part in stretches(contigs.codes):
         rows = Rows(
@@ -98,7 +101,7 @@ def add_band(
 
 
 def stretches(values: Array) -> list[slice]:
-    """Of equal neighbours."""
+    """Return a slice for each stretch of equal neighbouring values."""
     edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
     return list(map(slice, edges[:-1], edges[1:])) if len(values) else []
 

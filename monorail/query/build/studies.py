@@ -28,7 +28,10 @@ def files_to_index(studies: AggregatedStudies) -> Iterator[Path]:
 
 @contextmanager
 def unchanging(paths: Iterable[Path]) -> Iterator[None]:
-    """Fail if one of the files changes. That also explains any error in reading them."""
+    """Raise an error if one of the files changes during the block.
+
+    It replaces any error from reading them, which the change probably caused.
+    """
     before = {path: stamp_if_present(path) for path in paths}
 
     def check() -> None:

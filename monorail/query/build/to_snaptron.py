@@ -1,4 +1,4 @@
-"""A compilation as the files that the original Snaptron serves from."""
+"""Export a compilation as the files that the original Snaptron serves from."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,12 +13,12 @@ from monorail.query.store import Compilation, open_compilation
 from monorail.system.atomic import locked, replacing_file
 from monorail.system.parallel import available_cores, ordered_map
 
-_TBI_LIMIT = 1 << 29  # Positions beyond it take a CSI index.
+_TBI_LIMIT = 1 << 29  # Positions beyond this need a CSI index.
 _SAMPLES_AT_ONCE = 1000
 
 
 def write_snaptron(path: Path, folder: Path) -> list[Path]:
-    """junctions.bgz, its tabix index and samples.tsv. Other files in the folder stay."""
+    """Write junctions.bgz, its tabix index and samples.tsv. Other files in the folder stay."""
     if folder.exists() and not folder.is_dir():
         raise InputError.at(folder, "is not a folder", "Give a folder to write to")
     junctions, samples = folder / "junctions.bgz", folder / "samples.tsv"
@@ -54,7 +54,7 @@ def write_snaptron(path: Path, folder: Path) -> list[Path]:
 
 
 def _lines(compilation: Compilation) -> Iterator[bytes]:
-    """Contigs come in the order of their names' bytes, as the original sorts them."""
+    """Yield the junction lines, with contigs sorted by name, as the original sorts them."""
     contigs = dict(
         compilation.select("SELECT id, name FROM blocks JOIN contigs ON number = contig")
     )
@@ -66,7 +66,8 @@ def _lines(compilation: Compilation) -> Iterator[bytes]:
 
 def _sample_lines(compilation: Compilation) -> Iterator[str]:
     yield "\t".join(field.name for field in compilation.fields) + "\n"
-    rail_ids, tab = compilation.rail_ids.tolist(), "\t" * (len(compilation.fields) > 1)
+    rail_ids = compilation.rail_ids.tolist()
+    tab = "\t" if len(compilation.fields) > 1 else ""
     for first in range(0, len(rail_ids), _SAMPLES_AT_ONCE):
         positions = range(first, min(first + _SAMPLES_AT_ONCE, len(rail_ids)))
         for position, cells in zip(positions, compilation.sample_cells(positions), strict=True):

@@ -1,1 +1,1 @@
-"""Asking a compilation, here or on a server: `monorail query` and `monorail.Snaptron`."""
+"""Query a compilation, locally or on a server: `monorail query` and `monorail.Snaptron`."""

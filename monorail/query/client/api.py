@@ -1,4 +1,4 @@
-"""The public face of the client: `monorail.Snaptron`."""
+"""The client's public API, `monorail.Snaptron`."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -54,62 +54,72 @@ class Snaptron:
         return self._source.name
 
     def junctions(self, region: Texts | None = None, **choice: Unpack[_RowChoice]) -> pd.DataFrame:
-        """Junctions in genome order. `counts` unpacks their column `samples`."""
+        """Return junctions in genome order. `counts` unpacks their column `samples`."""
         return self._ask("junctions", {"region": region, **choice})
 
     def genes(self, region: Texts | None = None, **choice: Unpack[_RowChoice]) -> pd.DataFrame:
-        """Genes, with their coverage sums."""
+        """Return genes, with their coverage sums."""
         return self._ask("genes", {"region": region, **choice})
 
     def exons(self, region: Texts | None = None, **choice: Unpack[_RowChoice]) -> pd.DataFrame:
-        """Exons, with their coverage sums."""
+        """Return exons, with their coverage sums."""
         return self._ask("exons", {"region": region, **choice})
 
     def bases(self, region: Texts, **choice: Unpack[_SampleChoice]) -> pd.DataFrame:
-        """A row for each base, 0-based and half-open, and a column for each rail id."""
+        """Return coverage, with a row for each base (0-based) and a column for each rail id."""
         return self._ask("bases", {"region": region, **choice})
 
     def samples(self, **choice: Unpack[_SampleChoice]) -> pd.DataFrame:
-        """The metadata of all samples, or of the chosen ones."""
+        """Return the metadata of all samples, or of the chosen ones."""
         return self._ask("samples", choice)
 
     def annotations(self, region: Texts, **choice: Unpack[_Placement]) -> pd.DataFrame:
-        """Transcripts, with a GTF's columns."""
+        """Return transcripts, with a GTF's columns."""
         return self._ask("annotations", {"region": region, **choice})
 
     def batch(self, queries: Queries, kind: Kind = "junctions") -> pd.DataFrame:
-        """One table, with each query's rows in turn."""
+        """Run several queries, and return one table with each query's rows in turn."""
         if kind not in get_args(Kind):
             raise InputError(f"kind is one of {', '.join(get_args(Kind))}, not {kind!r}.")
         return ask_frame(self._source, kind, _questions(queries))
 
     def jir(self, queries: Queries) -> pd.DataFrame:
-        """Samples ranked by (B - A) / (A + B + 1). Of the two groups, A is the first by name."""
+        """Rank the samples by the junction inclusion ratio, (B - A) / (A + B + 1).
+
+        Of the two groups, A is the first by name.
+        """
         return functions.jir(self._source, _questions(queries))
 
     def psi(self, queries: Queries, *, min_count: float = 20) -> pd.DataFrame:
-        """Samples ranked by a cassette exon's inclusion, which is -1 without enough reads."""
+        """Rank the samples by a cassette exon's percent spliced in, or -1 with too few reads."""
         return functions.psi(self._source, _questions(queries), min_count)
 
     def ssc(self, queries: Queries) -> pd.DataFrame:
-        """For each group, the number of samples with reads in every one of its queries."""
+        """Count for each group the samples that have reads in every one of its queries."""
         return functions.ssc(self._source, _questions(queries))
 
     def ts(self, queries: Queries, field: str) -> pd.DataFrame:
-        """Whether each sample has each group, and a Kruskal-Wallis test across a field's values."""
+        """Test each group's tissue specificity.
+
+        Returns whether each sample has the group, and a Kruskal-Wallis test across the values of
+        `field`.
+        """
         return functions.ts(self._source, _questions(queries), field)
 
     def intersection(self, queries: Queries, *others: "Snaptron") -> pd.DataFrame:
-        """The junctions that every query of a group finds, here and in each of `others`."""
+        """Return the junctions that every query of a group finds, here and in all `others`."""
         return combine(self._with(others), _questions(queries), in_every=True)
 
     def union(self, queries: Queries, *others: "Snaptron") -> pd.DataFrame:
-        """The junctions that any query of a group finds, here or in any of `others`."""
+        """Return the junctions that any query of a group finds, here or in any of `others`."""
         return combine(self._with(others), _questions(queries), in_every=False)
 
     @staticmethod
     def counts(features: pd.DataFrame, *, wide: bool = False) -> pd.DataFrame:
-        """The column `samples` as a row for each count, or as a matrix of features by rail ids."""
+        """Unpack the column `samples` into a row for each count.
+
+        With `wide`, the result is a matrix of features by rail ids.
+        """
         return count_table(features, wide=wide)
 
     def _ask(self, kind: Kind, cells: Mapping[str, object]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What `monorail query` prints. Basic queries stream through, without pandas."""
+"""Produce the output of `monorail query`. Basic queries are streamed, without pandas."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Request:
 def reply_to(
     location: str, names: Sequence[str], questions: Sequence[Question], request: Request
 ) -> Iterable[bytes]:
-    """The header alone, and then whole lines."""
+    """Return the reply as chunks: first the header alone, and then whole lines."""
     _check(request, len(names))
     sources = [Source(location, name) for name in names] or [Source(location, None)]
     if not request.function and not request.counts:

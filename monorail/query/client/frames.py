@@ -1,4 +1,4 @@
-"""Replies as DataFrames. No type is guessed from the text, so metadata stays as it was written."""
+"""Turn replies into DataFrames. Types are never guessed, so metadata stays as it was written."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -36,7 +36,7 @@ def ask_frame(source: Source, kind: Kind, questions: Sequence[Question]) -> pd.D
     frame = pd.concat(columns, axis=1).set_axis(names, axis=1)
     if kind == "samples":
         return frame
-    frame = frame.drop(columns="NA", errors="ignore")  # They only pad genes to a junction's shape.
+    frame = frame.drop(columns="NA", errors="ignore")  # These only pad genes to a junction's width.
     numbers = dict.fromkeys(_INTEGERS, "int64") | dict.fromkeys(_FRACTIONS, "float64")
     return frame.astype({name: numbers[name] for name in frame.columns if name in numbers})
 
@@ -49,7 +49,7 @@ def _rows(chunk: bytes, width: int) -> list[list[str]]:
 
 
 def _base_frame(names: list[str], chunks: Iterable[bytes]) -> pd.DataFrame:
-    """Chunk by chunk, as ten million cells would be too large as strings."""
+    """Parse a reply of bases chunk by chunk, as ten million cells are too large as strings."""
     labels: list[list[str]] = []
     blocks = [np.empty((0, len(names) - 2), np.int64)]
     for chunk in chunks:
@@ -75,7 +75,7 @@ def _metadata(texts: pd.Series, name: str, types: Mapping[str, str]) -> pd.Serie
 
 
 def unpack(packed: pd.Series) -> pd.DataFrame:
-    """Each entry of a `samples` column: its `row`'s position, `rail_id` and `count`.
+    """Unpack a `samples` column into its entries' `row` position, `rail_id` and `count`.
 
     Rows that were merged across compilations also give a `compilation`.
     """
@@ -105,7 +105,7 @@ def count_table(features: pd.DataFrame, *, wide: bool) -> pd.DataFrame:
 
 
 def as_tsv(frame: pd.DataFrame) -> Iterable[bytes]:
-    """In the protocol's form, which quotes nothing: the header alone, and then lines."""
+    """Format a frame as the protocol does, without quoting: first the header, then lines."""
     names = ("/".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns)
     yield ("\t".join(names) + "\n").encode()
     for row in frame.itertuples(index=False, name=None):

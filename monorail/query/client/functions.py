@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 def groups_of(questions: Sequence[Question]) -> dict[str, list[int]]:
-    """Each group's positions among the questions. Those with no label are the group `all`."""
+    """Return the indices of each group's questions. Those with no label form the group `all`."""
     groups: dict[str, list[int]] = {}
     for at, question in enumerate(questions):
         groups.setdefault(question.group or "all", []).append(at)
@@ -32,7 +32,7 @@ def groups_of(questions: Sequence[Question]) -> dict[str, list[int]]:
 def junctions_by_part(
     source: Source, questions: Sequence[Question], fields: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """The column `part` is the position of the question that found the junction."""
+    """Run the questions. The column `part` is the index of the one that found each junction."""
     numbered = [replace(q, group=str(at)).with_fields(fields) for at, q in enumerate(questions)]
     found = ask_frame(source, "junctions", numbered)
     return found.rename(columns={"Group": "part"}).astype({"part": "int64"})
@@ -79,7 +79,7 @@ def ts(source: Source, questions: Sequence[Question], field: str) -> pd.DataFram
     shared, samples = _shared_samples(source, questions), _metadata(source)[field]
     tables = []
     for group, parts in groups_of(questions).items():
-        # A sample that a part does not look at is not known to lack the group.
+        # Use only samples that every query looks at, since the others may also have the group.
         seen = set.intersection(*(rail_ids(questions[at].of_samples()) for at in parts))
         labels = samples[samples.index.isin(seen)]
         table = pd.DataFrame({"Group": group, "present": labels.index.isin(shared[group])})
@@ -116,12 +116,12 @@ def _labelled_or_single(questions: Sequence[Question]) -> dict[str, list[int]]:
 
 
 def _cassette(questions: Sequence[Question]) -> list[list[int]]:
-    """The questions for the two inclusion junctions, and then those for the skipping one."""
+    """Return the questions of the two inclusion junctions, then those of the skipping one."""
     groups = _labelled_or_single(questions)
     skipping = [name for name in groups if _SKIPPING.search(name)]
     if not skipping and len(groups) == 2:
         skipping = [name for name, parts in groups.items() if len(parts) == 1]
-    elif not skipping and max(groups) == list(groups)[-1]:  # Order and names agree.
+    elif not skipping and max(groups) == list(groups)[-1]:  # The last group also sorts last.
         skipping = [max(groups)]
     inclusion = [parts for name, parts in groups.items() if name not in skipping]
     if len(inclusion) == 1:
@@ -141,7 +141,7 @@ def _entries(source: Source, questions: Sequence[Question]) -> pd.DataFrame:
 def _sums(
     source: Source, questions: Sequence[Question], columns: dict[str, list[int]]
 ) -> pd.DataFrame:
-    """By rail id. A junction that two queries of a column find counts once."""
+    """Sum reads by rail id. A junction that two queries of one column find counts once."""
     entries = _entries(source, questions)
     table = pd.DataFrame(index=pd.Index(np.unique(entries["rail_id"]), name="rail_id"))
     for name, parts in columns.items():

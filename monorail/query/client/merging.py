@@ -16,7 +16,7 @@ from monorail.reference.contig_names import plain_spelling
 def combine(
     sources: Sequence[Source], questions: Sequence[Question], *, in_every: bool
 ) -> pd.DataFrame:
-    """For each group, the junctions that any query, or every one, finds in these compilations."""
+    """Return each group's junctions that any query, or with `in_every` all queries, found."""
     names = [source.name for source in sources]
     if len(set(names)) < len(names):
         raise InputError("Compilations that are combined need different names.")
@@ -44,7 +44,7 @@ def combine(
 
 
 def _pooled(found: pd.DataFrame, names: Sequence[str]) -> dict[str, pd.Series]:
-    """Each junction's samples, from all who found it, and their statistics."""
+    """Pool each junction's samples over the queries that found it, and recompute its statistics."""
     owners = found[["junction", "source"]].reset_index(drop=True)
     key = ["junction", "source", "rail_id"]
     entries = unpack(found["samples"]).join(owners, on="row").drop_duplicates(key).sort_values(key)

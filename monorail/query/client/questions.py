@@ -1,4 +1,4 @@
-"""Queries as people write them: flags, keywords or the rows of a query file."""
+"""Parse queries as users write them: as flags, keywords or the rows of a query file."""
 
 import logging
 import re
@@ -28,7 +28,8 @@ _PARAMETERS = {
 }
 _COLUMNS = {key: column for column, name in _PARAMETERS.items() for key in (column, name)}
 _SWITCHES = {"true": "1", "yes": "1", "false": "0", "no": "0"}
-# As genome browsers write it. Elsewhere a comma parts two regions.
+# Positions with thousands separators, as genome browsers write them. Elsewhere a comma separates
+# two regions.
 _WITH_THOUSANDS = re.compile(r":\d{1,3}(,\d{3})*-\d{1,3}(,\d{3})*(?=\s*(,|$))")
 
 logger = logging.getLogger(__name__)
@@ -41,7 +42,7 @@ class Question:
     origin: str = ""  # where it was written, for errors
 
     def text(self) -> str:
-        """Escaped, so that no value can add a parameter or another query."""
+        """Return the query string, escaped so that no value can add a parameter or a query."""
         pairs = [*self.parameters, *([("group", self.group)] if self.group else [])]
         return "&".join(
             f"{name}={quote(value, safe=':,', errors='surrogatepass')}" for name, value in pairs
@@ -52,27 +53,30 @@ class Question:
         return Question(self.parameters + added, self.group, self.origin)
 
     def of_samples(self) -> "Question":
-        """The query for the samples that this one looks at."""
+        """Return a query for the samples that this one looks at."""
         chosen = tuple(pair for pair in self.parameters if pair[0] in ("sfilter", "sids"))
         return Question(chosen or (("all", "1"),))
 
-    def fault(self, problem: str) -> InputError:
+    def error(self, problem: str) -> InputError:
         return InputError(f"{self.origin}: {problem}" if self.origin else problem)
 
 
 def question_of(cells: Mapping[str, object], origin: str = "") -> Question:
-    """`cells` has a query file's columns. Each value is text, a number, a list of them or None."""
+    """Make a question from a query file's columns.
+
+    Each value is text, a number, a list of those, or None.
+    """
     blank = Question((), origin=origin)
     parameters: list[tuple[str, str]] = []
     group = None
     for name, cell in cells.items():
         if not (column := _COLUMNS.get(column_key(name))):
             known = ", ".join(_PARAMETERS)
-            raise blank.fault(f"{shown(name)} is no part of a query. The parts are {known}.")
+            raise blank.error(f"{shown(name)} is no part of a query. The parts are {known}.")
         if cell is None:
             continue
-        if not (values := _values(column, cell)):  # Left out, it would choose everything.
-            raise blank.fault(f"{column} is empty. Give a value, or leave it out.")
+        if not (values := _values(column, cell)):  # Ignoring it would select everything.
+            raise blank.error(f"{column} is empty. Give a value, or leave it out.")
         if column == "group":
             # Labels that look the same are one group.
             group = " ".join(normalize("NFC", ",".join(values)).split())
@@ -136,7 +140,7 @@ def checked_batch(questions: list[Question]) -> list[Question]:
     if any(question.group for question in questions):
         for question in questions:
             if not question.group:
-                raise question.fault("has no group. Give every query one, or none.")
+                raise question.error("has no group. Give every query one, or none.")
     return questions
 
 

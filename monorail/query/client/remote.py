@@ -1,4 +1,4 @@
-"""The protocol over HTTP. A reply that is cut short, or is no Snaptron reply, is an error."""
+"""Query a server over HTTP. A truncated reply, or one not from Snaptron, is an error."""
 
 import base64
 import json
@@ -13,20 +13,20 @@ from monorail.errors import InputError, MonorailError
 from monorail.formats.locations import shown
 from monorail.query.language import ENDPOINTS, Kind, QueryError, TooLarge
 
-_TIMEOUT = httpx.Timeout(300, connect=15)  # A strict filter can keep a reply silent for long.
+_TIMEOUT = httpx.Timeout(300, connect=15)  # A strict filter can delay the reply for long.
 _PATHS = {kind: path for path, kind in ENDPOINTS.items()}
 _HEADERS = (b"DataSource:Type", b"Group")
-_REMEDY = "Give the address that monorail serve prints, without a compilation's name"
+_REMEDY = "Give the URL that monorail serve prints, without a compilation's name"
 _MAX_MESSAGE = 2_000
 
 
 class Server:
-    def __init__(self, address: str) -> None:
+    def __init__(self, location: str) -> None:
         try:
-            url, self._root = httpx.URL(address), shown(address).rstrip("/")
+            url, self._root = httpx.URL(location), shown(location).rstrip("/")
         except (httpx.InvalidURL, ValueError):
-            raise InputError(f"The server's address is malformed. {_REMEDY}.") from None
-        # Apart from the address, which httpx logs.
+            raise InputError(f"The server's URL is malformed. {_REMEDY}.") from None
+        # The login is kept out of the URL, because httpx logs that.
         self._auth = (url.username, url.password) if url.userinfo else None
         self._certificates = httpx.create_ssl_context()
         with self._request("snaptron/registry") as reply:
@@ -84,7 +84,7 @@ class Server:
                     raise self._refusal(reply, is_query=bool(form))
                 yield reply
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
-            raise InputError.at(self._root, "is not an address", _REMEDY) from None
+            raise InputError.at(self._root, "is not a URL", _REMEDY) from None
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             raise MonorailError(f"{self._root}: no connection ({error}). Is it running?") from None
         except httpx.HTTPError:
@@ -102,7 +102,7 @@ class Server:
         if status in (401, 403):
             remedy = "Check that you have access"
         elif reply.is_redirect:
-            remedy = "It has moved, perhaps to https://. Give the new address"
+            remedy = "It has moved, perhaps to https://. Give the new URL"
         return InputError.at(self._root, f"answers with HTTP {status}", remedy)
 
     def _not_snaptron(self) -> InputError:

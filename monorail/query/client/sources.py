@@ -1,4 +1,4 @@
-"""Where replies come from. A folder and a server give the same bytes, so all else is shared."""
+"""The sources of replies. A folder and a server give the same bytes, so other code is shared."""
 
 import re
 from collections.abc import Generator, Iterator, Sequence
@@ -22,7 +22,7 @@ from monorail.query.language import (
 )
 from monorail.query.schema import index_path, index_paths
 from monorail.query.store import open_compilation
-from monorail.system.urls import is_address
+from monorail.system.urls import is_url
 
 _BATCH_CHARACTERS = 500_000
 _NUMBERED = re.compile(r"Query (\d+):? (.*)", re.DOTALL)
@@ -36,17 +36,17 @@ class Host(Protocol):
     def names(self) -> list[str]: ...
 
     def field_types(self, name: str) -> dict[str, str]:
-        """Of the samples' metadata: i, f or t."""
+        """Return the type of each metadata field: i (integer), f (other number) or t (text)."""
 
     def send(self, name: str, kind: Kind, texts: Sequence[str]) -> Chunks:
-        """The header alone, and then whole lines. A QueryError comes before the header."""
+        """Yield the header alone, and then whole lines. Any QueryError comes before the header."""
 
 
 class Folder:
     def __init__(self, out: Path) -> None:
         self._paths = index_paths(out.absolute())
         if not out.is_dir():
-            remedy = "Give an output folder, or an address that starts with http://"
+            remedy = "Give an output folder, or a URL that starts with http://"
             raise InputError.at(out, "is not a folder", remedy)
         if not self._paths:
             raise InputError.at(out, "holds no compilation", "Make one with monorail index")
@@ -68,7 +68,7 @@ class Source:
 
     def __init__(self, location: str, name: str | None) -> None:
         self._host: Host
-        if is_address(location):
+        if is_url(location):
             from monorail.query.client.remote import Server
 
             self._host = Server(location)
@@ -88,7 +88,7 @@ class Source:
         return self._host.field_types(self.name)
 
     def ask(self, kind: Kind, questions: Sequence[Question]) -> Chunks:
-        """One table, however many requests it takes: the header alone, and then whole lines."""
+        """Yield one table, however many requests it takes: the header, then whole lines."""
         if kind == "samples":
             questions = [_or_all_samples(question) for question in questions]
         texts = [_checked_text(kind, question) for question in questions]
@@ -107,7 +107,7 @@ class Source:
                 if header is None:
                     yield (header := columns)
                 elif columns != header:
-                    raise questions[start].fault("has other columns than the first. Send it alone.")
+                    raise questions[start].error("has other columns than the first. Send it alone.")
                 yield from filter(None, chunks)
 
 
@@ -119,11 +119,11 @@ def _or_all_samples(question: Question) -> Question:
 
 def _checked_text(kind: Kind, question: Question) -> str:
     if kind != "samples" and not {"regions", "ids"} & dict(question.parameters).keys():
-        raise question.fault("Give a region, such as chr1:100-5000 or CD99.")
+        raise question.error("Give a region, such as chr1:100-5000 or CD99.")
     try:
         parse_query(kind, text := question.text())
     except QueryError as error:
-        raise question.fault(str(error)) from None
+        raise question.error(str(error)) from None
     return text
 
 
@@ -138,7 +138,7 @@ def _batches(texts: Sequence[str]) -> Iterator[tuple[int, int]]:
 
 
 def _placed(message: str, batch: Sequence[Question]) -> InputError:
-    """The engine counts within one request, which means nothing to the user."""
+    """Replace the engine's query number in a message with where the user wrote that query."""
     if (found := _NUMBERED.fullmatch(message)) and 0 < int(found[1]) <= len(batch):
-        return batch[int(found[1]) - 1].fault(found[2])
-    return batch[0].fault(message) if len(batch) == 1 else InputError(message)
+        return batch[int(found[1]) - 1].error(found[2])
+    return batch[0].error(message) if len(batch) == 1 else InputError(message)

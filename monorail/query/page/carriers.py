@@ -24,7 +24,7 @@ class Carriers:
 
 
 def find_carriers(compilation: Compilation, junction: int, groups: Mapping[str, Query]) -> Carriers:
-    """Only those in one of the groups."""
+    """List the samples that have the junction and belong to one of the groups."""
     query = Query("junctions", ids=(junction,))
     found = next(find_rows(compilation, query, "junctions", with_entries=True), None)
     if not found:

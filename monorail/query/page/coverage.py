@@ -37,7 +37,7 @@ def mean_coverage(compilation: Compilation, stretch: Stretch, group: Query) -> C
 
 
 def _areas(path: Path, contig: str, edges: NDArray[np.int64]) -> NDArray[np.float64]:
-    """The sum of the depths in each bin, without an array as long as the stretch."""
+    """Sum the depths in each bin, without making an array as long as the stretch."""
     areas = np.zeros(len(edges) - 1)
     with open_bigwig(str(path)) as bigwig:
         number = bigwig.contigs.numbers.get(contig, -1)

@@ -24,7 +24,7 @@ def names_starting(compilation: Compilation, prefix: str) -> list[str]:
 
 
 def categories(compilation: Compilation) -> dict[str, list[str]]:
-    """The text fields that divide the samples into a few kinds, with the commonest kind first."""
+    """Find the text fields that have few distinct values, and list those, commonest first."""
     positions = spread(list(range(len(compilation.rail_ids))), _SAMPLES_LOOKED_AT)
     rows = [cells.split("\t") for cells in compilation.sample_cells(positions)]
     found = {}
@@ -45,7 +45,7 @@ def group_names(compilation: Compilation) -> list[str]:
 
 
 def example(compilation: Compilation) -> str | None:
-    """The gene of a well-supported junction, or failing that its surroundings."""
+    """Suggest a first view: the gene of a well-supported junction, or else the region around it."""
     blocks = map(compilation.block, spread(compilation.all_blocks("junctions"), _BLOCKS_LOOKED_AT))
     block = max(blocks, key=lambda block: block.rows["coverage_sum"].max(), default=None)
     if block is None:

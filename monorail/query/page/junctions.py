@@ -19,7 +19,7 @@ _NOTES = ("strand", "annotated", "left_motif", "right_motif")
 
 @dataclass(frozen=True)
 class Filters:
-    """As the address bar has them. An empty one passes everything."""
+    """The filters, as the page's URL has them. An empty one passes everything."""
 
     min_reads: str = ""
     min_samples: str = ""
@@ -39,7 +39,7 @@ class Filters:
 def junction_table(
     compilation: Compilation, stretch: Stretch, groups: Mapping[str, Query], filters: Filters
 ) -> pd.DataFrame:
-    """In genome order. Usage depends on neither the view nor the filters."""
+    """Tabulate the junctions in genome order. Usage depends on neither the view nor the filters."""
     wide = _with_rivals(compilation, stretch)
     table = _junctions(compilation, wide)
     is_supported = pd.Series(False, table.index)
@@ -73,7 +73,10 @@ def best_supported(table: pd.DataFrame, most: int) -> pd.DataFrame:
 
 
 def _with_rivals(compilation: Compilation, stretch: Stretch) -> Stretch:
-    """A junction that leaves the view may share its far site with one that is wholly outside."""
+    """Widen the stretch to the ends of its junctions.
+
+    One that leaves the view may share its far splice site with one that is wholly outside.
+    """
     found = _columns(compilation, Query("junctions", (stretch.region,)), ("start", "end"))
     if found.empty:
         return stretch
@@ -93,7 +96,7 @@ def _support(compilation: Compilation, wide: Stretch, ids: pd.Index, group: Quer
 
 
 def _reads_at_sites(table: pd.DataFrame, reads: pd.Series) -> pd.Series:
-    """Of each junction, and of all on its strand that share its start or its end."""
+    """Sum the reads of each junction and of all on its strand that share its start or end."""
     at_start, at_end = (
         reads.groupby([table["strand"], table[edge]]).transform("sum") for edge in ("start", "end")
     )

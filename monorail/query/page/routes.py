@@ -1,4 +1,4 @@
-"""The page, its files, and the routes for what the protocol cannot tell it."""
+"""Serve the page, its static files, and the data that the Snaptron protocol cannot give it."""
 
 import csv
 import io
@@ -147,8 +147,11 @@ def _with_blanks(table: pd.DataFrame, blank: str | None) -> pd.DataFrame:
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    """All is quoted, as a spreadsheet may also split at semicolons, and so uncover a formula."""
-    yield "\ufeff"  # Without it, Excel misreads UTF-8.
+    """Yield CSV with every cell quoted.
+
+    Otherwise a spreadsheet that also splits at semicolons could find a formula inside a cell.
+    """
+    yield "\ufeff"  # Without a byte-order mark, Excel misreads UTF-8.
     rest = iter(rows)
     part: list[Sequence[object]] = [columns]
     while part:

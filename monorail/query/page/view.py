@@ -17,7 +17,7 @@ MAX_SPAN = 5_000_000  # The longest human genes have half as many bases.
 
 @dataclass(frozen=True)
 class Stretch:
-    """1-based and inclusive."""
+    """A stretch of one contig. Coordinates are 1-based and inclusive."""
 
     contig: str
     start: int
@@ -34,7 +34,10 @@ class Stretch:
 
 
 def locate(compilation: Compilation, region: str) -> list[Stretch]:
-    """A gene's name may stand for several. Positions may have commas, as IGV writes them."""
+    """Find the stretches for a region or a gene's name, which may have several.
+
+    Positions may have commas, as IGV writes them.
+    """
     if len(region) > MAX_WORD_LENGTH:
         raise TooLarge(f"A gene or region may have {MAX_WORD_LENGTH} characters.")
     stretches = []
@@ -54,7 +57,10 @@ def stretch_in_view(compilation: Compilation, region: str) -> Stretch:
 
 
 def group_query(text: str) -> Query:
-    """Terms between commas: each an sfilter, or `sids=` and names between spaces."""
+    """Parse a group of samples from comma-separated terms.
+
+    Each term is an sfilter, or `sids=` followed by space-separated names.
+    """
     parameters = [("all", "1")]
     for term in filter(None, map(str.strip, text.split(","))):
         if term.startswith("sids="):
@@ -65,7 +71,7 @@ def group_query(text: str) -> Query:
 
 
 def groups_of(a: str, b: str) -> dict[str, Query]:
-    """By letter. An empty A is every sample, and an empty B is no group."""
+    """Parse the groups A and B. An empty A means every sample, and an empty B means no group."""
     return {"a": group_query(a)} | ({"b": group_query(b)} if b.strip() else {})
 
 
@@ -75,7 +81,7 @@ def members(compilation: Compilation, group: Query) -> NDArray[np.bool_]:
 
 
 def spread(items: list[int], most: int) -> list[int]:
-    """No more than `most` of them, evenly spaced, so that no one study stands for all."""
+    """Pick up to `most` evenly spaced items, so that they do not all come from one study."""
     if len(items) <= most:
         return items
     return [items[step * len(items) // most] for step in range(most)]

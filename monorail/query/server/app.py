@@ -1,4 +1,4 @@
-"""The server's addresses."""
+"""The server's routes."""
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
@@ -22,7 +22,7 @@ from monorail.query.schema import index_paths
 from monorail.query.server import description
 from monorail.query.server.exchange import Exchange, registry_text
 from monorail.query.server.files import files_router
-from monorail.query.server.guard import MAX_ADDRESS_BYTES, Guard, logged, read_body, refusal
+from monorail.query.server.guard import MAX_URL_BYTES, Guard, logged, read_body, refusal
 from monorail.query.server.streaming import THREADS, StreamedReply, Workers
 from monorail.query.store import open_compilation
 from monorail.store.output_tree import OutputTree
@@ -32,7 +32,7 @@ MAX_CONNECTIONS = 400
 
 
 def find_compilations(outs: Sequence[Path]) -> dict[str, Path]:
-    """By name. Each is opened once, so that a damaged one shows before the first query."""
+    """Find the compilations by name. Each is opened once, to report damage before any query."""
     found: dict[str, Path] = {}
     for out in outs:
         if not out.is_dir():
@@ -55,7 +55,10 @@ def create_app(
     host: str = "127.0.0.1",
     origins: Sequence[str] = (),
 ) -> FastAPI:
-    """`tree` is the output folder whose files are served. Pages of `origins` may read replies."""
+    """Build the server's app.
+
+    `tree` is the output folder whose files are served. Pages from `origins` may read replies.
+    """
     app = FastAPIOffline(
         title="Monorail's Snaptron",
         version=__version__,
@@ -85,8 +88,8 @@ def create_app(
 def create_server(app: FastAPI) -> uvicorn.Server:
     return make_server(
         app,
-        http="h11",  # httptools takes no address over 64 KB, and headers of any size.
-        h11_max_incomplete_event_size=2 * MAX_ADDRESS_BYTES,
+        http="h11",  # httptools refuses URLs over 64 KB, and does not limit headers.
+        h11_max_incomplete_event_size=2 * MAX_URL_BYTES,
         limit_concurrency=MAX_CONNECTIONS,
         proxy_headers=False,
         timeout_graceful_shutdown=2,
@@ -112,15 +115,15 @@ def _add_protocol(app: FastAPI, compilations: Mapping[str, Path]) -> None:
 
     for word, kind in ENDPOINTS.items():
         add = partial(app.add_api_route, endpoint=endpoint(kind), tags=[kind])
-        address, query = f"/{{name}}/{word}", description.describe_query(kind, compilations)
+        route, query = f"/{{name}}/{word}", description.describe_query(kind, compilations)
         batch, lookup = (
             description.describe_batch(compilations),
             description.describe_lookup(compilations),
         )
-        add(address, summary=f"Query {kind}", openapi_extra=query)
-        add(address, summary="A batch of queries", openapi_extra=batch, methods=["POST"])
+        add(route, summary=f"Query {kind}", openapi_extra=query)
+        add(route, summary="A batch of queries", openapi_extra=batch, methods=["POST"])
         if kind not in ("bases", "annotations"):
-            add(address + "/{id}", summary="One row, by its id", openapi_extra=lookup)
+            add(route + "/{id}", summary="One row, by its id", openapi_extra=lookup)
 
     @app.get("/snaptron/registry", tags=["registry"])
     def registry() -> Response:
@@ -134,7 +137,7 @@ async def _refuse(_: Request, error: Exception) -> Response:
     if not isinstance(error, HTTPException):
         return refusal(500, logged(error))
     is_lost = error.detail == "Not Found"
-    message = "There is no such address. /docs lists them." if is_lost else error.detail
+    message = "There is no such URL. /docs lists them." if is_lost else error.detail
     response = refusal(error.status_code, message)
     response.headers.update(error.headers or {})
     return response

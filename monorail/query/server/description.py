@@ -1,15 +1,15 @@
-"""The protocol in OpenAPI's terms. Queries have their own parser, so FastAPI cannot infer it."""
+"""Describe the protocol for OpenAPI. FastAPI cannot infer it, as queries have their own parser."""
 
 from collections.abc import Collection
 from typing import Any
 
 from monorail.query.bases import MAX_CELLS
 from monorail.query.language import MAX_BATCH, PARAMETERS, Kind
-from monorail.query.server.guard import MAX_ADDRESS_BYTES, MAX_BODY_BYTES
+from monorail.query.server.guard import MAX_BODY_BYTES, MAX_URL_BYTES
 
 INTRODUCTION = f"""Junctions, gene and exon sums, coverage and samples, by the Snaptron protocol.
 
-Limits: {MAX_ADDRESS_BYTES:,} bytes in an address, {MAX_BODY_BYTES:,} in a body, {MAX_BATCH:,}
+Limits: {MAX_URL_BYTES:,} bytes in a URL, {MAX_BODY_BYTES:,} in a body, {MAX_BATCH:,}
 queries in a batch, and {MAX_CELLS:,} bases times samples. The recount3 files are under
 `/recount3`, with range requests."""
 

@@ -1,4 +1,4 @@
-"""From one request to its reply's bytes, with the habits of Snaptron's existing clients."""
+"""Turn a request into its reply's bytes, allowing for the quirks of existing Snaptron clients."""
 
 import email
 import json
@@ -30,7 +30,7 @@ class Exchange:
     connections: Connections
 
     def produce(self, is_wanted: Callable[[], bool]) -> Generator[bytes, None, None]:
-        """The content type, and then the body."""
+        """Yield the content type, and then the body."""
         parts = self._parts()
         if self.kind == "samples" and parts == ["check_for_update=1"]:
             yield from (
@@ -56,7 +56,7 @@ class Exchange:
                 yield from reply.text(header=first.header)
 
     def _parts(self) -> list[str]:
-        """Each `name=value` of the address and the form, still escaped."""
+        """Return each `name=value` of the URL and the form, still escaped."""
         content_type = self.headers.get("content-type", "")
         is_multipart = content_type.lower().startswith("multipart/")
         form = (
@@ -76,13 +76,16 @@ class Exchange:
         return parse_batch(self.kind, unquote_plus(batches[0].removeprefix("groups=")))
 
     def _accepts_only_json(self, parts: list[str]) -> bool:
-        """R's httr, and so snapcount, lists JSON first in every request, yet expects a table."""
+        """Tell whether the client accepts JSON and nothing else.
+
+        R's httr, which snapcount uses, lists JSON first in every request but expects a table.
+        """
         accepted = self.headers.get("accept", "").lower().split(",")
         types = {each.partition(";")[0].strip() for each in accepted}
         return types == {"application/json"} and "format=tsv" not in parts
 
     def _is_from_qs(self) -> bool:
-        """qs takes the first cell of each row of `all=1` for the rail id."""
+        """Detect the qs client, which takes the first cell of each `all=1` row as the rail id."""
         return self.headers.get("user-agent", "").startswith("Python-urllib/2.")
 
 
@@ -95,7 +98,7 @@ def _without_first_column(lines: bytes) -> bytes:
 
 
 def _from_multipart(content_type: str, body: bytes) -> bytes:
-    """What `curl -F` sends, as what `curl -d` would."""
+    """Convert a multipart form, as `curl -F` sends, to the URL-encoded form of `curl -d`."""
     if body.lower().count(b"content-") > 200:
         raise QueryError("The form has too many fields.")
     message = email.message_from_bytes(f"Content-Type: {content_type}\n\n".encode() + body)
@@ -115,5 +118,5 @@ def registry_text(compilations: Mapping[str, Path]) -> str:
     for name, path in compilations.items():
         with open_compilation(path) as compilation:
             fields[name] = {field.name: field.type for field in compilation.fields}
-    # The original's reply begins with the line "200 OK", so snapcount skips seven bytes unseen.
+    # The original's reply begins with the line "200 OK", so snapcount always skips seven bytes.
     return " " * 7 + json.dumps(fields) + "\n"

@@ -1,4 +1,4 @@
-"""The files of an output folder that clients read: recount3, the tracks and the report."""
+"""Serve the files of an output folder that clients read: recount3, the tracks and the report."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from fastapi.responses import FileResponse
 from monorail.store.output_tree import OutputTree
 
 _TYPES = {".html": "text/html", ".txt": "text/plain", ".xml": "application/xml"}
-_ADDRESSES = (
+_ROUTES = (
     *("/recount3/{path:path}", "/report.html", "/tracks/hub.txt", "/tracks/igv_session.xml"),
     "/runs/{study}/{run}/{name}.bw",  # The tracks point here.
 )
@@ -22,14 +22,17 @@ def files_router(out: OutputTree) -> APIRouter:
         return FileResponse(path, media_type=_TYPES.get(path.suffix, "application/octet-stream"))
 
     router = APIRouter(include_in_schema=False)
-    for address in _ADDRESSES:
-        router.add_api_route(address, file, methods=["GET", "HEAD"])
+    for route in _ROUTES:
+        router.add_api_route(route, file, methods=["GET", "HEAD"])
     return router
 
 
 def _published(out: OutputTree, name: str) -> Path | None:
-    """A link may stay within its top folder or lead to a run's bigWig, and nowhere else."""
-    if _is_hidden(Path(name)):  # which covers ".."
+    """Return the real path of a file that may be served, or None.
+
+    A link must stay inside its top folder or lead to a run's bigWig.
+    """
+    if _is_hidden(Path(name)):  # This also refuses "..".
         return None
     top = Path(name).parts[0]
     try:

@@ -1,4 +1,4 @@
-"""What every request passes through. Plain ASGI, since it must cost next to nothing."""
+"""Checks that every request passes through. They use plain ASGI, which is fastest."""
 
 import asyncio
 import logging
@@ -15,7 +15,7 @@ from monorail.system.serving import admits_host
 
 log = logging.getLogger(__name__)
 
-MAX_ADDRESS_BYTES = 1_000_000  # snapcount puts all its rail ids in the address.
+MAX_URL_BYTES = 1_000_000  # snapcount puts all its rail ids in the URL.
 MAX_BODY_BYTES = 4_000_000
 
 
@@ -24,7 +24,7 @@ def refusal(status: int, message: str) -> Response:
 
 
 def logged(error: Exception) -> str:
-    """What to tell the client instead, since the error names the server's paths."""
+    """Log an error, and return a message for the client that does not reveal the server's paths."""
     log.warning("%s", error)
     return "The server could not read its data. Its log says why."
 
@@ -45,11 +45,11 @@ class Guard:
         app = self._app
         if not admits_host(self._host, Headers(scope=scope).get("host", "")):
             app = refusal(400, "Address this server as localhost, or start it with --host.")
-        elif len(scope["path"]) + len(scope["query_string"]) > MAX_ADDRESS_BYTES:
-            app = refusal(414, f"An address may have {MAX_ADDRESS_BYTES:,} bytes. Use POST.")
+        elif len(scope["path"]) + len(scope["query_string"]) > MAX_URL_BYTES:
+            app = refusal(414, f"A URL may have {MAX_URL_BYTES:,} bytes. Use POST.")
         # snapcount doubles the slash after the host.
         scope["path"] = re.sub("//+", "/", scope["path"])
-        with suppress(asyncio.CancelledError):  # Stopping in mid-reply deserves no traceback.
+        with suppress(asyncio.CancelledError):  # A reply that is cancelled needs no traceback.
             await app(scope, receive, send_unsniffed)
 
 

@@ -1,4 +1,4 @@
-"""A reply as a JSON array with an object for each row, made as its chunks come."""
+"""Stream a reply as a JSON array with an object for each row."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +28,7 @@ def json_text(reply: Reply) -> Iterator[bytes]:
 
 
 def _distinct(columns: Sequence[str]) -> list[str]:
-    """Repeated headings are numbered as pandas would: NA, NA.1, NA.2."""
+    """Number repeated headings as pandas would: NA, NA.1, NA.2."""
     keys: dict[str, None] = {}
     for column in columns:
         key, repeats = column, 0

@@ -1,4 +1,4 @@
-"""Sending a reply while threads make it, no faster and no longer than the client takes it."""
+"""Stream a reply while threads make it, at the client's pace, and stop if the client leaves."""
 
 import asyncio
 import time
@@ -14,7 +14,8 @@ from monorail.errors import MonorailError
 from monorail.query.server.guard import logged
 from monorail.query.store import Cancelled
 
-# Called with a test of whether the client still waits. Yields the content type, and then the body.
+# It is given a function that tells whether the client still waits. It yields the content type, and
+# then the body.
 Producer = Callable[[Callable[[], bool]], Generator[bytes, None, None]]
 
 THREADS, HEAVY_AT_ONCE = 4, 3
@@ -24,7 +25,7 @@ _HELD_BYTES = 1 << 16  # Until it has this many, a reply can still become an err
 
 
 class Workers:
-    """Replies take short turns on a few threads, so a long one never holds up a short one."""
+    """A few threads on which replies take short turns, so that a long one delays no short one."""
 
     def __init__(self) -> None:
         self.threads = ThreadPoolExecutor(THREADS, "query")
@@ -32,7 +33,7 @@ class Workers:
 
 
 class StreamedReply(Response):
-    """A heavy reply holds much memory from start to end, so only a few are under way at once."""
+    """A streamed response. Heavy ones hold much memory throughout, so few may run at once."""
 
     def __init__(self, workers: Workers, produce: Producer, *, is_heavy: bool) -> None:
         super().__init__()
@@ -49,7 +50,7 @@ class StreamedReply(Response):
         except (MonorailError, OSError) as error:
             if not self._has_begun:
                 raise
-            # No last chunk follows, which tells HTTP clients. This line tells a pipe's reader.
+            # HTTP clients notice the missing last chunk. This line is for a pipe's reader.
             await self._send(send, f"\nerror: The reply is incomplete. {logged(error)}".encode())
         finally:
             leaving.cancel()
@@ -86,7 +87,7 @@ class StreamedReply(Response):
 
 
 def _turn(chunks: Generator[bytes, None, None]) -> tuple[list[bytes], bool]:
-    """Some chunks, and whether they were the last."""
+    """Take chunks for one turn, and return them with whether the reply is complete."""
     made, deadline = [], time.monotonic() + _TURN_SECONDS
     size = 0
     for chunk in chunks:

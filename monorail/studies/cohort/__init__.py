@@ -1,1 +1,1 @@
-"""What the runs of a study show together, from their stored summaries alone."""
+"""Analyse the runs of a study together, using only their stored summaries."""

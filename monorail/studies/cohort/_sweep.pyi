@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from monorail.formats.steps import Steps
 
 def pack(steps: Steps, offsets: NDArray[np.int64], reached: int) -> tuple[NDArray[np.uint8], int]:
-    """`offsets` has the place at which each contig starts, and then the genome's size."""
+    """Pack steps into bytes. `offsets` has each contig's start, and then the genome's size."""
 
 class Sweep:
     def __init__(

@@ -1,7 +1,7 @@
-"""The mean and median of many runs' depths, at a cost for each change of depth, not each base.
+"""Compute the mean and median of many runs' depths, with work only where a depth changes.
 
-A run is a stream of variable-length integers: for each covered stretch, the gap before it, its
-length and its depth. Places count along the contigs laid end to end.
+Each run is a stream of variable-length integers, with three for each covered stretch: the gap
+before it, its length and its depth. Positions count along all contigs laid end to end.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ cdef enum:
 
 
 def pack(const Step[::1] steps, const int64_t[::1] offsets, int64_t reached):
-    """The steps as bytes, and the place that they reach. The next call is given that place."""
+    """Return the steps as bytes, and the position reached, which the next call must be given."""
     result = np.empty(WIDEST_STRETCH * steps.shape[0] + 1, np.uint8)
     cdef uint8_t[::1] packed = result
     cdef uint8_t* at = &packed[0]
@@ -48,7 +48,7 @@ cdef inline uint8_t* put(uint8_t* at, int64_t number) noexcept nogil:
     return at + 1
 
 
-# A tournament among n runs has the least key at node 1, and run r at node n + r.
+# A tournament tree over n runs has the smallest key at node 1, and run r at node n + r.
 cdef struct Entry:
     double key
     int64_t run
@@ -67,16 +67,18 @@ cdef inline void enter(Entry* tree, int64_t runs, int64_t run, double key) noexc
 
 
 cdef class Sweep:
-    """Each stream gives a run's packed bytes, in pieces that are not empty."""
+    """Sweeps along the genome. Each stream yields one run's packed bytes in non-empty pieces."""
 
     cdef list streams, pieces
     cdef const double[::1] scales
     cdef int64_t runs, size, place
-    cdef size_t[::1] cursors, stops  # addresses in each run's piece
-    cdef int64_t[::1] lengths  # of the stretch after the gap that a run is in, or else 0
-    # Summed in pairs, as a running total would gather rounding errors and never return to zero.
+    cdef size_t[::1] cursors, stops  # pointers into each run's current piece
+    cdef int64_t[::1] lengths  # of the stretch that follows a run's current gap, or else 0
+    # A tree of partial sums. A running total would accumulate rounding errors and never return to
+    # zero.
     cdef double[::1] sums
-    # Each run's next change; and the halves that the median lies between, the lower one negated.
+    # Tournament trees of each run's next change, and of the values below and above the median. The
+    # lower values are negated.
     cdef Entry[::1] changes, lower, upper
 
     def __init__(self, list streams, const double[::1] scales, int64_t size):
@@ -94,7 +96,7 @@ cdef class Sweep:
             enter(&self.upper[0], runs, run, 0 if run % 2 else INFINITY)
 
     def advance(self, Py_ssize_t limit):
-        """The edges, means and medians of the next stretches. There are none after the last."""
+        """Return the edges, means and medians of up to `limit` more stretches."""
         edge_array, (mean_array, median_array) = np.empty(limit + 1, np.int64), np.empty((2, limit))
         cdef int64_t[::1] edges = edge_array
         cdef double[::1] means = mean_array, medians = median_array

@@ -1,7 +1,7 @@
-"""The mean and the median of the runs' scaled coverage.
+"""Compute the mean and the median of the runs' scaled coverage.
 
-Each bigWig is read once, into one scratch file, and a sweep along the genome then merges them.
-So only a few files are ever open, and a run holds only a small buffer.
+Each bigWig is read once into one scratch file, and a sweep along the genome then merges the runs.
+Only a few files are open at a time, and each run needs only a small buffer.
 """
 
 from collections.abc import Iterator, Mapping
@@ -23,13 +23,16 @@ from monorail.system.parallel import ordered_map
 BUFFER_BYTES = 1 << 13  # for each run
 STEPS_AT_ONCE = 1 << 18
 
-_Parts = list[tuple[int, int]]  # each one's number in the spool, and its size
+_Parts = list[tuple[int, int]]  # each part's number in the spool, and its size
 
 
 def means_and_medians(
     scales: Mapping[RunFolder, float], contigs: Contigs, scratch: Path, threads: int = 1
 ) -> Iterator[tuple[Steps, Steps]]:
-    """Steps over every base, rounded as a bigWig stores them. Without runs all are zero."""
+    """Yield steps of the mean and of the median, covering every base.
+
+    Values are rounded as a bigWig stores them, and are zero if there are no runs.
+    """
     offsets = np.cumsum([0, *contigs.lengths], dtype=np.int64)
     if not scales:
         zeros = _as_steps(offsets[[0, -1]], np.zeros(1), offsets)
@@ -65,7 +68,7 @@ def _stream(spool: Spool, parts: _Parts) -> Iterator[NDArray[np.uint8]]:
 def _as_steps(
     edges: NDArray[np.int64], values: NDArray[np.float64], offsets: NDArray[np.int64]
 ) -> Steps:
-    """Stretches along the whole genome, joined where they are equal and cut where contigs end."""
+    """Turn stretches of the genome into steps, joining equal ones and cutting at contig ends."""
     rounded = values.astype(np.float32)
     firsts = np.flatnonzero(np.append(True, rounded[1:] != rounded[:-1]))
     starts, rounded = edges[firsts], rounded[firsts]

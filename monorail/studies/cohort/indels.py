@@ -1,7 +1,7 @@
-"""Insertions and deletions across runs, as tables and as TopHat's BED files.
+"""Write the insertions and deletions of all runs, as tables and as TopHat's BED files.
 
-Most are errors that one run alone has, so their number grows with the runs. They wait in a scratch
-file and are merged a window at a time, and a row lists only the runs that have it.
+Most are errors found in a single run, so their number grows with the runs. They are therefore kept
+in a scratch file and merged one window at a time, and a row lists only the runs that have it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ from monorail.studies.recount3.spool import Spool, spooling
 from monorail.system.parallel import ordered_map
 
 WINDOW_ROWS = 1 << 18
-_BINS = 1 << 20  # of the genome, at whose edges windows may end
+_BINS = 1 << 20  # The genome is cut into this many bins, and windows end at their edges.
 
 _Numbers = NDArray[np.int64]
 
@@ -40,7 +40,7 @@ class _Indel(NamedTuple):
 class _Observed:
     """One run's indels of one kind."""
 
-    rows: _Numbers  # of the place in the genome, the allele's position in `alleles`, and reads
+    rows: _Numbers  # position in the genome, index into `alleles`, and reads
     alleles: list[str]
 
 
@@ -62,7 +62,7 @@ class _Store:
         self._stored.append(self._spool.put(rows))
 
     def windows(self, runs: Sequence[str], contigs: Contigs) -> Iterator[list[_Indel]]:
-        """Sorted by place, then by the allele's length and text."""
+        """Yield the indels of each window, sorted by position, then by allele length and text."""
         alleles = sorted(self._alleles, key=lambda allele: (len(allele), allele))
         ranks = np.argsort([self._alleles[allele] for allele in alleles])
         for rows, run in self._rows_by_window():
@@ -95,7 +95,7 @@ class _Store:
             ]
 
     def _rows_by_window(self) -> Iterator[tuple[_Numbers, _Numbers]]:
-        """Each window's rows, and the run that each is from."""
+        """Yield each window's rows, and the number of the run that each row came from."""
         window_of_bin = np.cumsum(self._rows_in_bin) // WINDOW_ROWS
         first_bins = np.flatnonzero(np.diff(window_of_bin, prepend=-1, append=-1))
         edges = first_bins * self._bin_size
@@ -109,7 +109,7 @@ class _Store:
 def write_indels(
     folder: Path, runs: Sequence[RunFolder], contigs: Contigs, threads: int = 1
 ) -> None:
-    """Every one of these runs has kept its variants."""
+    """Write the indel files. All of the runs must have kept their variants."""
     offsets = np.cumsum([0, *contigs.lengths], dtype=np.int64)
     with spooling(folder) as spool:
         stores = {kind: _Store(spool, offsets) for kind in _KINDS}

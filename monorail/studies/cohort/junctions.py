@@ -1,4 +1,4 @@
-"""What a cohort's runs say for each junction, and the filter of Rail-RNA (Nellore et al. 2015)."""
+"""Gather junctions' evidence across runs, and apply Rail-RNA's filter (Nellore et al. 2015)."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
@@ -46,8 +46,8 @@ class Evidence:
         return Evidence(self.introns.take(rows), **arrays, total_runs=self.total_runs)
 
     def passes(self, min_percent: float = 5, min_reads: int = 5) -> NDArray[np.bool_]:
-        """Seen in at least that share of the runs, or with at least that many reads in one."""
-        # As the decimal that was typed: in floating point, 7% of 100 runs is more than 7.
+        """Mark the junctions seen in `min_percent` of the runs, or with `min_reads` in one run."""
+        # Use the exact decimal, because in floating point 7% of 100 runs is slightly more than 7.
         min_runs = ceil(Fraction(str(min_percent)) * self.total_runs / 100)
         return (self.runs >= min_runs) | (self.max_reads >= min_reads)
 
@@ -82,7 +82,7 @@ def gather_evidence(runs: Iterable[RunFolder], contigs: Contigs, threads: int = 
 
 
 def write_junctions(path: Path, evidence: Evidence, catalog: Catalog) -> None:
-    """A table with each intron's first and last base, counted from 1."""
+    """Write the table of junctions, with each intron's first and last base counted from 1."""
     keying = IntronKeys(catalog.contigs)
     known = [keying.encode(catalog.annotation(code).junctions) for code in catalog.codes]
     annotated = np.sort(np.concatenate(known))
@@ -104,7 +104,7 @@ def write_junctions(path: Path, evidence: Evidence, catalog: Catalog) -> None:
 
 
 def write_junction_bed(path: Path, evidence: Evidence, contigs: Contigs) -> None:
-    """As TopHat's junctions.bed: the intron is the gap between two blocks."""
+    """Write BED like TopHat's junctions.bed, in which the intron is the gap between two blocks."""
     lengths = np.array(contigs.lengths)
     with path.open("w", encoding="utf-8") as file:
         file.write('track name=junctions description="monorail junctions"\n')

@@ -1,4 +1,4 @@
-"""Expressed regions, as derfinder has them: the longest stretches of a mean above a cutoff."""
+"""Find expressed regions as derfinder does: maximal stretches whose mean is above a cutoff."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -21,14 +21,14 @@ from monorail.studies.recount3.transpose import Transposer
 from monorail.summarize.regions import RegionIndex, RegionValues
 from monorail.system.parallel import ordered_map
 
-TILE_CELLS = 1 << 23  # of the matrix, held before they go to the scratch file
-BLOCK_CELLS = 1 << 18  # turned into text at once
+TILE_CELLS = 1 << 23  # matrix cells held before they go to the scratch file
+BLOCK_CELLS = 1 << 18  # matrix cells turned into text at once
 
 _Sums = NDArray[np.float64]
 
 
 class RegionFinder:
-    """Call `add` with the mean's steps in order, then `result`."""
+    """Finds expressed regions. Call `add` with the mean's steps in order, then `result`."""
 
     def __init__(self, cutoff: float) -> None:
         self._cutoff = cutoff
@@ -41,7 +41,7 @@ class RegionFinder:
         self._parts.append(_joined(stretches, above["value"] * stretches.lengths))
 
     def result(self) -> tuple[Intervals, _Sums]:
-        """The regions, and the mean over each."""
+        """Return the regions, and the mean coverage of each."""
         stretches, areas = zip(*self._parts, strict=True)
         regions, area = _joined(concatenate(stretches), np.concatenate(areas))
         return regions, area / regions.lengths
@@ -56,7 +56,7 @@ def _joined(stretches: Intervals, areas: _Sums) -> tuple[Intervals, _Sums]:
 def write_region_bed(
     path: Path, regions: Intervals, means: _Sums, annotation: Annotation, contigs: Contigs
 ) -> None:
-    """The name is the region's class, and the score its mean coverage."""
+    """Write the regions as BED, with their class as the name and mean coverage as the score."""
     in_exons = _bases_within(regions, annotation.exons)
     in_genes = _bases_within(regions, annotation.genes)
     tests = {
@@ -76,7 +76,7 @@ def write_region_bed(
 
 def _bases_within(regions: Intervals, features: Intervals) -> NDArray[np.int64]:
     rows, ends = merge_within(features.contig, features.start, features.end)
-    # An empty feature at the very start gives every place a feature before it.
+    # An empty feature at the very start ensures that every position has a feature before it.
     starts = np.append(0, genome_keys(features.contig[rows], features.start[rows]))
     lengths = np.append(0, ends - features.start[rows])
     earlier = np.cumsum(lengths) - lengths
@@ -93,7 +93,7 @@ def _bases_within(regions: Intervals, features: Intervals) -> NDArray[np.int64]:
 def write_region_matrix(
     path: Path, regions: Intervals, runs: Sequence[RunFolder], contigs: Contigs, threads: int = 1
 ) -> None:
-    """Each run's own coverage, not scaled, summed over each region."""
+    """Write each run's unscaled coverage, summed over each region."""
     index = RegionIndex(regions)
 
     def column(run: RunFolder) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""A run's coverage on the reference's contigs. An imported bigWig may order and spell its own."""
+"""Read a run's coverage on the reference's contigs, however its bigWig orders and spells them."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from monorail.store.run_folder import RunFolder
 
 
 def run_steps(run: RunFolder, contigs: Contigs) -> Iterator[Steps]:
-    """In the order of `contigs`, and numbered as they are. Other contigs are left out."""
+    """Yield the run's steps, ordered and numbered as in `contigs`. Other contigs are left out."""
     with open_bigwig(str(run.bigwig())) as bigwig:
         theirs = bigwig.contigs
         if theirs == contigs:

@@ -1,11 +1,11 @@
-"""The choices that shape a cohort's files. Light, so that the command line can show defaults."""
+"""The settings of `monorail cohort`. The command line imports this module, so keep it light."""
 
 from dataclasses import dataclass
 from math import inf
 
 from monorail.errors import InputError
 
-READ_LENGTH = 100  # of the reads in which a library size is counted, as in recount3
+READ_LENGTH = 100  # the read length that a library size assumes, as in recount3
 MAX_LIBRARY_SIZE = 10**12
 
 

@@ -1,1 +1,1 @@
-"""Studies of a recount3 tree as AnnData objects, and as files for other programs."""
+"""Export the studies of a recount3 tree as AnnData objects, and as files for other programs."""

@@ -1,4 +1,4 @@
-"""Loading studies from Python. See docs/export.md."""
+"""Load studies from Python. See docs/export.md."""
 
 import logging
 import os
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Stored:
-    """Numbers as the files have them."""
+    """Values as they are stored, before conversion to another unit."""
 
     values: Any
     runs: list[list[str]]  # of each study
@@ -44,7 +44,7 @@ def load(
     unique: bool = False,
     sense: bool = False,
 ) -> AnnData:
-    """One study, several, or all, as runs by features.
+    """Load one study, several, or all, as a matrix of runs by features.
 
     `out` is an output folder, a recount3 tree, or a folder of files from recount3. `obs` holds
     metadata and QC, and `var` coordinates, which are 1-based and include the end.
@@ -72,7 +72,8 @@ def load(
             stored = _exon_counts(studies, code, unique=unique, sense=sense)
         else:
             measure = "counts" if unit == "counts" else "sums"
-            kind = f"{level}_{'sense_' * sense}{'unique_' * unique}{measure}"
+            words = [level, "sense" if sense else "", "unique" if unique else "", measure]
+            kind = "_".join(filter(None, words))
             stored = _matrices(studies, level, kind, code)
         if sense or unit == "counts":
             reason = "are not stranded" if sense else "have no read counts"
@@ -106,7 +107,9 @@ def _exon_counts(studies: Sequence[Study], code: str, *, unique: bool, sense: bo
     runs = [runs_of(matrix_path(study, of_genes, code)) for study in studies]
     folders, catalog = run_folders(studies, runs, "read counts of exons")
     exons = features_of(studies[0], "exon", code, matrix_path(studies[0], "exon_sums", code))
-    kind = ("exon_unique" if unique else "exon_all") + "_sense" * sense
+    kind = "exon_unique" if unique else "exon_all"
+    if sense:
+        kind += "_sense"
     return _Stored(read_exon_counts(folders, catalog, code, kind, exons), runs, exons, code)
 
 
@@ -136,5 +139,5 @@ def _warn_of_left_out(studies: Sequence[Study], runs: Sequence[Sequence[str]], r
                 "%s: left out the runs that %s: %s",
                 study.name,
                 reason,
-                ", ".join(others[:10]) + " and others" * (len(others) > 10),
+                ", ".join(others[:10]) + (" and others" if len(others) > 10 else ""),
             )

@@ -1,4 +1,4 @@
-"""What can be asked for. Light to import, since the command line's help shows it."""
+"""The levels, units and formats of an export. The command line imports this, so keep it light."""
 
 from typing import Literal, get_args
 
@@ -8,7 +8,7 @@ Level = Literal["gene", "exon", "junction", "transcript", "region"]
 Unit = Literal["sums", "counts", "scaled", "estimated", "tpm"]
 Format = Literal["h5ad", "parquet", "tsv"]
 
-# The first of each is the default: the numbers as they are stored.
+# Each level's first unit is its default, and gives the numbers as they are stored.
 UNITS: dict[Level, tuple[Unit, ...]] = {
     "gene": ("sums", "counts", "scaled", "estimated", "tpm"),
     "exon": ("sums", "counts", "scaled", "estimated", "tpm"),
@@ -19,7 +19,7 @@ UNITS: dict[Level, tuple[Unit, ...]] = {
 
 
 def check_choices(level: Level, unit: Unit | None, *, unique: bool, sense: bool) -> Unit:
-    """The unit to use, if these choices go together."""
+    """Check that the choices go together, and return the unit to use."""
     if level not in UNITS:
         raise InputError(f"There is no level {level!r}. Use one of {', '.join(get_args(Level))}.")
     unit = unit or UNITS[level][0]

@@ -1,4 +1,4 @@
-"""One row for each gene, exon, region or transcript: its name, its place and its length."""
+"""Describe each gene, exon, region or transcript by its name, position and length."""
 
 import logging
 import sys
@@ -30,7 +30,7 @@ _DESCRIPTIONS = {"gene": ("gene_name", "gene_type"), "exon": ("gene_id", "gene_n
 
 @dataclass(frozen=True)
 class Features:
-    """Coordinates are 1-based and include the end, as in recount3's files."""
+    """The features of a matrix. Coordinates are 1-based and inclusive, as in recount3's files."""
 
     origin: Path
     names: list[str]
@@ -41,7 +41,10 @@ class Features:
 
 
 def features_of(study: Study, level: str, code: str, matrix: Path) -> Features:
-    """The rows that a matrix should have. Without its annotation, only their names."""
+    """Return the features that a matrix should have.
+
+    Without its annotation, they have only names.
+    """
     if level == "region":
         found = _regions(study, code)
     else:

@@ -1,4 +1,4 @@
-"""Data frames that AnnData can save under any pandas.
+"""Build data frames that AnnData can save under any version of pandas.
 
 Text is held as Python objects, since AnnData before 0.13 cannot write the strings of pandas 3.
 """
@@ -12,7 +12,7 @@ from anndata.utils import make_index_unique
 
 
 def text_column(values: Any) -> "pd.Categorical[Any]":
-    """Empty text and None are missing values."""
+    """Make a categorical column in which empty text and None are missing values."""
     column = pd.Index(np.asarray(values, object), dtype=object)
     categories = pd.Index(sorted(filter(None, set(column))), dtype=object)
     codes = categories.get_indexer(column)
@@ -20,6 +20,6 @@ def text_column(values: Any) -> "pd.Categorical[Any]":
 
 
 def frame(heading: str, names: Sequence[str], columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A name that comes again gets -1, -2 and so on, as is AnnData's custom."""
+    """Make a data frame indexed by `names`. Repeated names get -1, -2 and so on, as in AnnData."""
     index = make_index_unique(pd.Index(list(names), dtype=object))
     return pd.DataFrame(dict(columns), pd.Index(index, dtype=object, name=heading))

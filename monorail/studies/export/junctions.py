@@ -1,4 +1,4 @@
-"""The junctions of several studies as one sparse matrix, over the union of their rows."""
+"""Read the junctions of several studies into one sparse matrix, over the union of their rows."""
 
 import logging
 from collections import defaultdict
@@ -33,7 +33,7 @@ _MOST_READS = np.iinfo(np.int32).max
 
 
 def junction_runs(study: Study, reads: str) -> list[str]:
-    """The ID file's order need not be that of the metadata."""
+    """Return the runs in the order of the ID file, which may differ from that of the metadata."""
     path, runs = study.junctions(reads, "ID"), runs_by_rail_id(study)
     rail_ids = list(map(str, read_junction_ids(path)))
     if not runs:
@@ -47,7 +47,7 @@ def junction_runs(study: Study, reads: str) -> list[str]:
 def read_junctions(
     studies: Sequence[Study], runs: Sequence[Sequence[str]], reads: str
 ) -> tuple[Any, Features]:
-    """Runs by junctions, in compressed columns. `reads` is ALL or UNIQUE."""
+    """Return a CSC matrix of runs by junctions, and the junctions. `reads` is ALL or UNIQUE."""
     junctions, places = _union(studies, reads)
     shape = sum(map(len, runs)), len(junctions.names)
 
@@ -67,7 +67,7 @@ def read_junctions(
                     yield place[junction - 1], first_run + run - 1, count
             first_run += len(names)
 
-    # Reading twice, first to count, puts each entry straight into its place in the result.
+    # The files are read twice, first to count, so that each entry can go straight to its place.
     bounds = np.zeros(shape[1] + 1, np.int64)
     for junction, _, _ in entries():
         np.add.at(bounds, junction + 1, 1)
@@ -93,7 +93,7 @@ def read_junctions(
 
 
 def _union(studies: Sequence[Study], reads: str) -> tuple[Features, list[Numbers]]:
-    """The distinct junctions, and where each row of each study is among them."""
+    """Return the distinct junctions, and the index among them of each row of each study."""
     numbers: dict[str, int] = {}
     parts: dict[str, list[Numbers]] = defaultdict(list)
     places, contig_orders = [], []
@@ -103,7 +103,7 @@ def _union(studies: Sequence[Study], reads: str) -> tuple[Features, list[Numbers
         for block in read_junction_ranges(study.junctions(reads, "RR")):
             known = len(numbers)
             keys = (block[name].tolist() for name in ("chromosome", "start", "end"))
-            # As the clients name them.
+            # recount3's clients write an unknown strand as *.
             strands = ("*" if strand == "?" else strand for strand in block["strand"])
             names = map("{}:{}-{}:{}".format, *keys, strands)
             place = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32)
@@ -133,7 +133,7 @@ def _joined(parts: list[Numbers]) -> Any:
 
 
 def _genome_order(orders: Sequence[list[str]]) -> list[str]:
-    """An order of contigs that agrees with every study's, each of which may lack some."""
+    """Find an order of contigs that agrees with every study's order, though each may lack some."""
     contigs = list({contig: None for order in orders for contig in order})
     sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(contigs, ()))
     for order in orders:

@@ -1,4 +1,4 @@
-"""Gene, exon and region matrices of the tree, joined over studies."""
+"""Read the tree's gene, exon and region matrices, joined over studies."""
 
 import logging
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _CLIENTS_DEFAULTS = ("G026", "M023")
 
 
 def choose_code(studies: Sequence[Study], level: str, wanted: str | None) -> str:
-    """Unless one is wanted: the reference's first annotation, or the one that clients take."""
+    """Choose the wanted annotation, or else the reference's first or the clients' default."""
     kind = f"{level}_sums"
     for study in studies:
         if not (codes := study.codes(kind)):
@@ -28,7 +28,7 @@ def choose_code(studies: Sequence[Study], level: str, wanted: str | None) -> str
             raise InputError.at(study.home, problem, "Choose another level")
     shared = sorted(set.intersection(*(set(study.codes(kind)) for study in studies)))
     if wanted:
-        # No two codes differ in letter case alone.
+        # Codes never differ only in case, so this match is unique.
         code = next((code for code in shared if code.lower() == wanted.lower()), wanted)
         for study in studies:
             if code not in (codes := study.codes(kind)):
@@ -52,7 +52,11 @@ def _reference_codes(study: Study) -> tuple[str, ...]:
 
 
 def matrix_path(study: Study, kind: str, code: str) -> Path:
-    """`kind` is as in the file's name. The study is known to have plain sums for this code."""
+    """Return the path of a matrix, or raise InputError saying why the study lacks it.
+
+    `kind` is as in the file's name. The caller has checked that the study has plain sums for this
+    code.
+    """
     if path := study.files.get((kind, code)):
         return path
     lack = f"The study {study.name} has no {kind.replace('_', ' ')} for {code}"
@@ -72,7 +76,7 @@ def runs_of(path: Path) -> list[str]:
 
 
 def read_matrices(paths: Sequence[Path], runs: Sequence[list[str]], features: Features) -> Values:
-    """Each file must have these runs and exactly these features."""
+    """Read the files into one matrix. Each must have its `runs` and exactly these features."""
     values, top = new_matrix(sum(map(len, runs)), len(features.names)), 0
     for path, names in zip(paths, runs, strict=True):
         with open_sums(path) as reader:

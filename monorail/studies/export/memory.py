@@ -1,4 +1,4 @@
-"""A result is held once, and one that cannot be held is refused before it is read."""
+"""Keep a matrix in memory only once, and refuse one that does not fit before reading it."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,7 @@ def new_matrix(*shape: int, dtype: Any = np.int64) -> Values:
 
 
 def rewrite(values: Values, dtype: Any, new_row: Callable[[int, Values], Values]) -> Values:
-    """Replace each run's row in the same memory, which int64 and float64 can share."""
+    """Replace each run's row in place. This works because int64 and float64 have the same size."""
     result: Values = values.view(dtype)
     for run, row in enumerate(values):
         result[run] = new_row(run, row.copy())

@@ -1,4 +1,4 @@
-"""What only the runs' own folders hold: reads per exon, and Salmon's transcripts."""
+"""Read what is stored only in the run folders: read counts of exons, and Salmon's transcripts."""
 
 import csv
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _SALMON_COLUMNS = {"estimated": "NumReads", "tpm": "TPM"}
 def run_folders(
     studies: Sequence[Study], runs: Sequence[Sequence[str]], what: str
 ) -> tuple[list[RunFolder], Catalog]:
-    """The folders of these runs, and the catalog of their one reference."""
+    """Return the folders of these runs, and the catalog of the reference that they share."""
     folders, catalogs = [], set()
     for study, names in zip(studies, runs, strict=True):
         if not study.out or not names:
@@ -58,7 +58,7 @@ def read_exon_counts(
 def read_salmon(
     folders: Sequence[RunFolder], unit: str, transcripts: Features
 ) -> tuple[Values, Values]:
-    """The abundances and the effective lengths."""
+    """Return the abundances and the effective lengths, each as runs by transcripts."""
     names = ["_".join(name.split()) for name in transcripts.names]  # as Salmon was given them
     values, lengths = new_matrix(2, len(folders), len(names), dtype=np.float64)
     for run, folder in enumerate(folders):

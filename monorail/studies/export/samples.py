@@ -1,4 +1,4 @@
-"""One row for each run: its sheet's columns, its archive's, and its QC."""
+"""Build the table of runs, with the columns of their sheet, their archive and their QC."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,10 @@ Cells = list[str]
 
 
 def runs_by_rail_id(study: Study) -> dict[str, str]:
-    """In the order of the study's tables. Empty if it has none."""
+    """Map rail ids to runs, in the order of the study's tables.
+
+    It is empty if there are no tables.
+    """
     for name in (*COMMON_TABLES, study.source):
         if path := study.table(name):
             table = read_metadata(path)
@@ -35,7 +38,7 @@ def runs_by_rail_id(study: Study) -> dict[str, str]:
 
 
 def sample_frame(studies: Sequence[Study], runs: Sequence[Sequence[str]]) -> pd.DataFrame:
-    """`runs` has the wanted runs of each study. A column without any value is left out."""
+    """Build the table for each study's `runs`, leaving out columns that have no value."""
     total, first = sum(map(len, runs)), 0
     cells: dict[tuple[bool, str], Cells] = {}
     for study, names in zip(studies, runs, strict=True):
@@ -52,7 +55,7 @@ def sample_frame(studies: Sequence[Study], runs: Sequence[Sequence[str]]) -> pd.
 
 
 def _study_columns(study: Study, runs: Sequence[str]) -> Iterator[tuple[bool, str, Cells]]:
-    """Whether each is a sample attribute, its name, and its cells."""
+    """Yield each column of a study: whether it is a sample attribute, its name and its cells."""
     yield False, "study", [study.name] * len(runs)
     yield False, "external_id", list(runs)
     for name in (study.source, *COMMON_TABLES, "strands"):
@@ -78,19 +81,22 @@ def _study_columns(study: Study, runs: Sequence[str]) -> Iterator[tuple[bool, st
 
 
 def _attributes(cells: Cells) -> dict[str, Cells]:
-    """A cell that is not in the packed form stays whole."""
+    """Unpack sample attributes into columns. A cell that is not in the packed form stays whole."""
     samples = [split_attributes(cell) or {"sample_attributes": cell} for cell in cells]
     names = {name: None for sample in samples for name in sample}
     return {name: [sample.get(name, "").strip() for sample in samples] for name in names}
 
 
 def _typed_columns(cells: dict[tuple[bool, str], Cells]) -> dict[str, Any]:
-    """The keys, then the attributes under their own names where those are free, then the rest."""
+    """Name, type and order the columns: first the keys, then the attributes, then the rest.
+
+    An attribute keeps its own name unless another column has it.
+    """
     taken = {_HEADING, "_index", "", ".", *_KEYS}
     labels = {}
     for key in sorted(cells, key=lambda key: (key[0], "/" in key[1])):
         is_attribute, name = key
-        label = name.replace("/", "_")  # To HDF5 a slash is a path.
+        label = name.replace("/", "_")  # HDF5 reads a slash as a path separator.
         while label in taken and (is_attribute or name not in _KEYS):
             label = f"attribute.{label}"
         taken.add(label)
@@ -108,7 +114,7 @@ def _typed(label: str, cells: Cells) -> Any:
     except ValueError:
         return text_column(cells)
     if not label.startswith(_MEASURED):
-        # Batches 1.1 and 1.10 are two batches.
+        # Batches 1.1 and 1.10 are different, so such a column must stay text.
         keeps_apart = len(set(numbers.values())) == len(distinct)
         if not (distinct and keeps_apart and all(map(_PLAIN_NUMBER.fullmatch, distinct))):
             return text_column(cells)

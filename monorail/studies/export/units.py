@@ -1,4 +1,4 @@
-"""Units that follow from coverage sums, by recount3's formulas."""
+"""Convert coverage sums to other units, by recount3's formulas."""
 
 import logging
 
@@ -17,7 +17,10 @@ MAPPED_LENGTH = "recount_qc.star.average_mapped_length"
 
 
 def convert(sums: Values, unit: Unit, samples: pd.DataFrame, features: pd.DataFrame) -> Values:
-    """The sums are overwritten. The order of each formula's steps decides how it rounds."""
+    """Convert the sums to `unit` in place.
+
+    Keep the order of each formula's operations, because it decides the rounding.
+    """
     if unit == "scaled":
         factors = TARGET_READS / _divisors(sums, samples, AUC, unit)
         return rewrite(sums, np.int64, lambda run, row: np.rint(row * factors[run]))
@@ -41,9 +44,9 @@ def _per_million(depths: Values) -> Values:
 
 
 def _divisors(sums: Values, samples: pd.DataFrame, column: str, unit: Unit) -> Values:
-    """A run without coverage has zeros in every unit, whatever its QC says."""
-    figures = samples.get(column, pd.Series(np.nan, samples.index))
-    divisors = np.array(pd.to_numeric(figures.astype(object), errors="coerce"), np.float64)
+    """Return a QC column to divide by. A run without coverage gets 1, so its values stay 0."""
+    metrics = samples.get(column, pd.Series(np.nan, samples.index))
+    divisors = np.array(pd.to_numeric(metrics.astype(object), errors="coerce"), np.float64)
     for run in np.flatnonzero(~(np.isfinite(divisors) & (divisors > 0))).tolist():
         if sums[run].any():
             raise InputError(

@@ -1,4 +1,4 @@
-"""A loaded matrix as h5ad, or as three tables: the values, the samples and the features."""
+"""Write a loaded matrix as h5ad, or as three tables: values, samples and features."""
 
 import csv
 import io
@@ -43,7 +43,7 @@ class Destination:
 
     @classmethod
     def checked(cls, path: Path, format: Format | None, *, long: bool = False) -> Self:
-        """Made before any loading, so that a slip costs no time."""
+        """Check a destination. Call it before loading, so that a mistake is reported at once."""
         ending = _ENDING.search(path.name)
         assert ending
         named = {each: each for each in get_args(Format)}.get((ending[1] or "").lower())
@@ -68,7 +68,7 @@ class Destination:
         return cls(format, paths, bool(ending[2]), long)
 
     def write(self, data: AnnData) -> None:
-        """No file is replaced until all are written."""
+        """Write the files. None is replaced until all have been written."""
         with ExitStack() as stack:
             matrix, *tables = (stack.enter_context(replacing_file(p.resolve())) for p in self.paths)
             if self.format == "h5ad":
@@ -97,7 +97,7 @@ class Destination:
 
 
 def _starts(length: int, step: int) -> range:
-    """There is always a first block, to carry the header."""
+    """Return the start of each block. There is always at least one, to carry the header."""
     return range(0, max(1, length), step)
 
 
@@ -107,7 +107,7 @@ def _in_blocks(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 
 def _feature_blocks(data: AnnData, cells: int) -> Iterator[tuple[list[str], Values]]:
-    """Names of features, and their values as runs by features."""
+    """Yield blocks of feature names, each with its values as runs by features."""
     step = max(1, cells // max(1, data.n_obs))
     for first in _starts(data.n_vars, step):
         block = data.X[:, first : first + step]
@@ -116,7 +116,7 @@ def _feature_blocks(data: AnnData, cells: int) -> Iterator[tuple[list[str], Valu
 
 
 def _long_frames(data: AnnData) -> Iterator[pd.DataFrame]:
-    """A row for each value that is not 0, by feature."""
+    """Yield frames with a row for each non-zero value, ordered by feature."""
     if sparse.issparse(data.X):
         step = max(1, data.n_vars * TEXT_CELLS // max(1, data.X.nnz))
     else:
@@ -141,7 +141,10 @@ def _matrix_header(data: AnnData) -> list[str]:
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    """Quoted as spreadsheets expect, or a cell's own quotes could hide a formula's first sign."""
+    """Format rows as TSV with CSV quoting.
+
+    Without it, a cell's own quotes could hide a formula from the check for formulas.
+    """
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
@@ -158,7 +161,7 @@ def _wide_text(data: AnnData) -> Iterator[bytes]:
 
 
 def _format_fractions(values: Values, labels: bytes) -> bytes:
-    """Arrow gives the shortest text that reads back the same, several times faster than Python."""
+    """Format floats with Arrow, which finds the shortest exact text much faster than Python."""
     cells = pa.array(values.ravel()).cast(pa.string())
     bounds = np.arange(len(values) + 1) * values.shape[1]
     rows = pc.binary_join(pa.ListArray.from_arrays(bounds, cells), "\t").cast(pa.binary())
@@ -168,7 +171,7 @@ def _format_fractions(values: Values, labels: bytes) -> bytes:
 
 
 def _cells(column: Any) -> list[Any]:
-    """With None for a missing value."""
+    """Return a column as a list, with None for each missing value."""
     return list(column.to_numpy(object, na_value=None))
 
 
@@ -178,11 +181,13 @@ def _as_tsv(rows: pd.DataFrame, with_header: bool) -> bytes:
         return values if column.dtype.kind in "bif" else [v and as_text(v) for v in values]
 
     body = zip(*(cells(column) for _, column in rows.items()), strict=True)
-    return _lines([map(as_text, rows.columns)] * with_header) + _lines(body)
+    header = _lines([map(as_text, rows.columns)]) if with_header else b""
+    return header + _lines(body)
 
 
 def _wide_tables(data: AnnData) -> Iterator[pa.Table]:
-    # Each row group costs memory for each column, and a dense block is only a view.
+    # Each row group costs memory for every column, so a dense matrix, whose blocks are only views,
+    # is written in few groups.
     cells = GROUP_CELLS if sparse.issparse(data.X) else max(GROUP_CELLS, data.X.size // 8)
     header = _matrix_header(data)
     for names, block in _feature_blocks(data, cells):

@@ -1,1 +1,1 @@
-"""`monorail import`: run folders from the original Monorail's per-sample output."""
+"""`monorail import`: make run folders from the original Monorail's per-sample output."""

@@ -1,4 +1,4 @@
-"""Importing all the samples in some folders: where each one goes, and whether it is there."""
+"""Import all the samples in some folders, skipping those that were imported before."""
 
 import logging
 from collections import Counter, defaultdict
@@ -52,7 +52,7 @@ def import_runs(
     counted_code: str | None = None,
     threads: int = 1,
 ) -> ImportResult:
-    """A sample that fails does not stop the others."""
+    """Import the samples in or below `folders`. One that fails does not stop the others."""
     if study is not None:
         require_safe_name(study, "a study name")
     if source is not None:
@@ -77,7 +77,7 @@ def import_runs(
     outcomes = list(zip(jobs, ordered_map(attempt, jobs, threads), strict=True))
     _record_studies([job for job, outcome in outcomes if isinstance(outcome, bool)], out, source)
     for folder in (out.root / "runs").glob("*"):
-        with suppress(OSError):  # Only that of a study whose samples all failed is empty.
+        with suppress(OSError):  # This removes only empty folders, of studies in which all failed.
             folder.rmdir()
     return ImportResult(
         imported=sum(outcome is True for _, outcome in outcomes),
@@ -129,7 +129,7 @@ def _refuse_conflicts(jobs: Sequence[_Job], reference: Reference, out: OutputTre
 
 
 def _import(job: _Job, converter: Converter, reference: Reference, out: OutputTree) -> bool:
-    """False if it was there already."""
+    """Import one run. Returns False if it had been imported already."""
     require_safe_name(job.study, "a study's name")
     require_safe_name(job.run, "a run's name")
     sample, folder = best_attempt(job.attempts), out.run(job.study, job.run)
@@ -147,7 +147,10 @@ def _import(job: _Job, converter: Converter, reference: Reference, out: OutputTr
 def _is_there(
     sample: Sample, folder: RunFolder, converter: Converter, reference: Reference
 ) -> bool:
-    """Raises if the folder holds something else, which an import must not replace."""
+    """Tell whether the folder holds a current import of this sample.
+
+    Raises InputError if it holds something that an import must not replace.
+    """
     remedy = "Remove that folder to replace it, or import under another --study"
     if not folder.is_finished:
         if folder.path.exists() and any(folder.path.iterdir()):
@@ -156,14 +159,14 @@ def _is_there(
     manifest, inputs = folder.manifest, inputs_of(sample)
     if not (imported := manifest.imported):
         raise InputError.at(folder.path, "holds a run that was made here", remedy)
-    # A copy has other dates, and is known by its sizes.
+    # A copy of the sample has other dates, so it is recognized by its files' sizes.
     sizes, stored_sizes = ([(f.name, f.size) for f in files] for files in (inputs, manifest.inputs))
     if imported.folder != str(sample.folder) and sizes != stored_sizes:
         raise InputError.at(folder.path, f"was imported from {imported.folder}", remedy)
     return (
         manifest.inputs == inputs
         and manifest.reference_fingerprint == reference.fingerprint
-        # Leaving --counts out later is no reason to lose the counts.
+        # Importing again without --counts must not discard the counts.
         and converter.counted_code(sample) in (None, imported.counted_code)
     )
 

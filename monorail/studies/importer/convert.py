@@ -1,4 +1,4 @@
-"""One sample of the original, made into a run folder. Its own files are only ever read."""
+"""Convert one sample of the original Monorail into a run folder, without changing its files."""
 
 import shutil
 from datetime import UTC, datetime
@@ -41,7 +41,10 @@ def inputs_of(sample: Sample) -> list[InputFile]:
 
 
 class Converter:
-    """Threads may share it. `code` names the annotation that the original counted reads with."""
+    """Converts samples, and may be shared by threads.
+
+    `code` names the annotation that the original counted reads with.
+    """
 
     def __init__(self, reference: Reference, code: str | None) -> None:
         self._reference, self._code = reference, code
@@ -52,7 +55,10 @@ class Converter:
         return self._code if all(map(sample.optional, needed)) else None
 
     def convert(self, sample: Sample, study: str, folder: Path) -> list[str]:
-        """Returns the run's warnings. A failure leaves an older folder as it is."""
+        """Write the run folder and return its warnings.
+
+        A failure leaves any older folder intact.
+        """
         inputs, code = inputs_of(sample), self.counted_code(sample)
         log = read_align_log(sample.files["align.log"])
         with replacing_folder(folder) as path:
@@ -124,7 +130,7 @@ class Converter:
         if extra := [name for name in theirs if name not in known]:
             warnings.append(f"the reference lacks {some_of(extra)}, whose junctions are left out")
         if absent := [kind for kind in _QC_SOURCES if not sample.optional(kind)]:
-            warnings.append(f"some QC figures are NA, as it has no {', '.join(absent)}")
+            warnings.append(f"some QC metrics are NA, as it has no {', '.join(absent)}")
         if self._code and not self.counted_code(sample):
             warnings.append("it has no read counts, as files of featureCounts are missing")
         if path := sample.optional(_AREAS):

@@ -1,4 +1,4 @@
-"""Putting the original's coverage, junctions and read counts on the rows of a reference."""
+"""Map the original's coverage, junctions and read counts onto the rows of a reference."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -30,7 +30,7 @@ class Coverage:
 
 
 class CoverageSummer:
-    """Threads may share it."""
+    """Sums bigWigs over a catalog's pieces and introns. Threads may share it."""
 
     def __init__(self, catalog: Catalog) -> None:
         self._contigs, self._regions = catalog.contigs, (catalog.pieces, catalog.introns)
@@ -39,7 +39,10 @@ class CoverageSummer:
         self._indexes = lru_cache(maxsize=2)(self._make_indexes)
 
     def read(self, copy: Path, original: Path) -> Coverage:
-        """Errors name the original."""
+        """Sum the bigWig at `copy`.
+
+        Errors name `original`, which is the file that the user knows.
+        """
         with copy.open("rb") as file:
             bigwig = BigWig(file, str(original))
             self._require_same_genome(original, bigwig.contigs)
@@ -58,7 +61,7 @@ class CoverageSummer:
         numbers = require_same_assembly(
             path, theirs, ours, owner="the reference", remedy=SAME_GENOME
         )
-        # Nothing could align there, so sums of zero would pass for genes that are silent.
+        # No read could align to a missing contig, so its genes would wrongly look unexpressed.
         present = set(numbers.values())
         if absent := [ours.names[number] for number in self._annotated if number not in present]:
             problem = f"lacks contigs on which the reference has genes: {some_of(absent)}"
@@ -75,7 +78,7 @@ class CoverageSummer:
 
 
 def read_junction_rows(path: Path, theirs: Contigs, ours: Contigs) -> NDArray[np.int64]:
-    """SJ.out.tab, with each junction once, less those on contigs that the reference lacks."""
+    """Read SJ.out.tab, merging repeated junctions and dropping contigs that the reference lacks."""
     numbers = match_contigs(theirs.names, ours)
 
     def respelled(cells: list[str]) -> str:
@@ -90,10 +93,13 @@ def read_junction_rows(path: Path, theirs: Contigs, ours: Contigs) -> NDArray[np
 
 
 def require_same_motifs(path: Path, rows: NDArray[np.int64], motifs: NDArray[np.bytes_]) -> None:
-    """Genomes of equal lengths may still differ. STAR's motifs 1 and 2 are GT-AG on each strand."""
+    """Check STAR's GT-AG junctions against the reference's bases.
+
+    This detects a different genome whose contigs have the same lengths.
+    """
     canonical = np.isin(rows[:, 4], (1, 2))
     differing = motifs[canonical] != np.where(rows[canonical, 4] == 1, b"GTAG", b"CTAC")
-    # Releases of one assembly differ in what they mask, which touches few junctions.
+    # Allow some differences, because releases of one assembly mask different bases.
     if 2 * differing.sum() > len(differing):
         problem = f"{differing.sum():,} of its GT-AG junctions have other bases in the reference"
         raise InputError.at(path, problem, SAME_GENOME)
@@ -102,7 +108,10 @@ def require_same_motifs(path: Path, rows: NDArray[np.int64], motifs: NDArray[np.
 def read_gene_counts(
     path: Path, annotation: Annotation, contigs: Contigs, assigned: int
 ) -> NDArray[np.int64]:
-    """featureCounts' rows, after the run's name. The original leaves out those of zero."""
+    """Read featureCounts' rows, each of which follows the run's name.
+
+    The original leaves out genes without reads.
+    """
 
     def parse(cells: list[str]) -> tuple[str, str, int, int]:
         _, gene, exon_contigs, _, _, _, length, reads = cells
@@ -117,7 +126,7 @@ def read_gene_counts(
     annotated = set(np.unique(annotation.genes.contig).tolist())
     counts = np.zeros(len(places), np.int64)
     for gene, contig, length, reads in rows:
-        if numbers.get(contig) not in annotated:  # Spike-ins are annotations of their own here.
+        if numbers.get(contig) not in annotated:  # Spike-ins have separate annotations here.
             continue
         if gene not in places or length != annotation.gene_lengths[places[gene]]:
             problem = f"has a gene {gene[:60]!r} of {length:,} bases, which {annotation.code} lacks"

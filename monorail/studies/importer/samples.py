@@ -1,4 +1,4 @@
-"""Finding the original's samples, whose files are named RUN!STUDY!GENOME!METHOD.KIND."""
+"""Find the original's samples, whose files are named RUN!STUDY!GENOME!METHOD.KIND."""
 
 import os
 import re
@@ -38,13 +38,16 @@ class Sample:
         return [kind for kind in REQUIRED if kind not in self.files]
 
     def optional(self, kind: str) -> Path | None:
-        """The original leaves an empty file for a step that failed or was switched off."""
+        """Return the file of this kind, or None if it is missing or empty.
+
+        The original leaves an empty file for a step that failed or was switched off.
+        """
         path = self.files.get(kind)
         return path if path and path.stat().st_size else None
 
 
 def find_attempts(folders: Sequence[Path]) -> list[list[Sample]]:
-    """For each run in or below these folders, all attempts at it."""
+    """Find the runs in or below these folders, and return all attempts at each."""
     attempts: dict[tuple[str, str], list[Sample]] = defaultdict(list)
     visited: set[Path] = set()
     for top in folders:
@@ -60,7 +63,10 @@ def find_attempts(folders: Sequence[Path]) -> list[list[Sample]]:
 
 
 def best_attempt(attempts: Sequence[Sample]) -> Sample:
-    """The last whole one. The original writes its manifest when all else is done."""
+    """Choose the last complete attempt.
+
+    Those with a manifest are preferred, because the original writes it last.
+    """
     whole = [sample for sample in attempts if not sample.missing]
     if not whole:
         fullest = min(attempts, key=lambda sample: len(sample.missing))
@@ -81,7 +87,10 @@ def best_attempt(attempts: Sequence[Sample]) -> Sample:
 
 
 def _walk(top: Path, visited: set[Path]) -> Iterator[tuple[Path, list[str]]]:
-    """Follows links, since labs gather samples that way, and comes to each folder once."""
+    """Yield each folder once, with its files.
+
+    Links are followed, since labs often gather samples with them.
+    """
 
     def fail(error: OSError) -> None:
         raise InputError.at(error.filename, f"cannot be read ({error.strerror})", "Check access")

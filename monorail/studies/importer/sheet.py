@@ -1,4 +1,4 @@
-"""A sheet that describes imported runs. Unlike a sample sheet, it need not name any reads."""
+"""Read a sheet that describes imported runs. Unlike a sample sheet, it need not name any reads."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,10 @@ class Description:
 
 
 def read_descriptions(path: Path) -> dict[str, list[Description]]:
-    """By run, in upper case. A name has several if several studies use it."""
+    """Read the rows, keyed by run name in upper case.
+
+    A name has one for each study that uses it.
+    """
     problems = Problems()
     table = open_table(path, [Layout(names_runs)], problems)
     columns = Columns.of(path, table, problems) if table else None

@@ -16,7 +16,10 @@ Row = TypeVar("Row")
 
 
 def parsed_rows(path: Path, what: str, parse: Callable[[list[str]], Row]) -> Iterator[Row]:
-    """`parse` takes a line's cells, and raises ValueError or IndexError if they are not `what`."""
+    """Yield `parse` of the cells of each non-blank line.
+
+    If it raises ValueError or IndexError, the error says that `what` was expected.
+    """
     for number, line in read_lines(path):
         if line.strip():
             try:
@@ -44,7 +47,7 @@ class _FastqCheck:
 
 
 def read_fastq_check(path: Path) -> ReadQC | None:
-    """One `seqtk fqchk -q0` per file of reads, put together as far as its one decimal allows."""
+    """Combine the `seqtk fqchk -q0` reports of a run's files, which have one decimal."""
     files: list[_FastqCheck] = []
 
     def add(cells: list[str]) -> None:
@@ -109,7 +112,7 @@ def read_records_per_contig(path: Path) -> dict[str, int]:
 
 
 def read_named_counts(path: Path, needed: str) -> dict[str, int]:
-    """A featureCounts summary, or Megadepth's areas under the coverage."""
+    """Read a featureCounts summary, or Megadepth's areas under the coverage."""
 
     def parse(cells: list[str]) -> tuple[str, int]:
         return cells[0], 0 if cells[0] == "Status" else count(cells[1])

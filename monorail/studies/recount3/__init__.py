@@ -1,1 +1,1 @@
-"""Putting studies together from the summaries of their runs."""
+"""Build the recount3 tree from the summaries of the runs."""

@@ -1,4 +1,4 @@
-"""`searchsorted` for keys that mostly ascend. NumPy's took a sixth of an aggregation's time."""
+"""A `searchsorted` for keys that mostly ascend. NumPy's took a sixth of an aggregation's time."""
 
 import numpy as np
 
@@ -27,6 +27,6 @@ def ranks(const int64_t[::1] ordered, const int64_t[::1] keys):
                 else:
                     high = middle
             for middle in range(low, high):
-                low += ordered[middle] < key  # Counting, as a branch here would be mispredicted.
+                low += ordered[middle] < key  # A branch here would often be mispredicted.
             found[at] = low
     return result

@@ -1,4 +1,4 @@
-"""An intron as one integer, so that NumPy can sort, search and merge millions of them."""
+"""Encode an intron as one integer, so that NumPy can sort, search and merge millions of them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,10 @@ Keys = NDArray[np.int64]
 
 
 class IntronKeys:
-    """Keys sort as (contig, start, end) does: the place in the genome, then the length."""
+    """Converts between introns and keys, which sort as (contig, start, end) does.
+
+    A key's high bits are the position in the genome, and its low bits the length.
+    """
 
     def __init__(self, contigs: Contigs) -> None:
         self._offsets = np.cumsum([0, *contigs.lengths], dtype=np.int64)

@@ -1,7 +1,7 @@
-"""A study's junctions: every intron seen in a run, and each run's reads across it.
+"""Write a study's junction files: every intron seen in a run, and each run's reads across it.
 
-Each run is read once, and its counts wait in a scratch file until all the rows are known. Memory
-follows the number of distinct junctions and not the number of runs.
+Each run is read once, and its counts wait in a scratch file until all rows are known. Memory grows
+with the number of distinct junctions, not with the number of runs.
 """
 
 import shutil
@@ -113,7 +113,7 @@ def _describe(
 
 
 def _distinct(values: Keys) -> tuple[Keys, NDArray[np.int64]]:
-    """The few distinct values, and each one's place among them, without NumPy's argsort."""
+    """Return the distinct values and each value's index among them, avoiding a slow argsort."""
     ordered = np.sort(values)
     distinct = ordered[np.diff(ordered, prepend=-1) != 0]
     return distinct, ranks(distinct, values)
@@ -128,9 +128,9 @@ def _ends(introns: Intervals) -> Keys:
 
 
 def _codes(sites: Keys, known: dict[str, Keys]) -> Coded:
-    """For each site, the codes of the annotations that have it, or 0."""
+    """List for each site the codes of the annotations that have it, or 0 if none does."""
     which, cells = np.zeros(len(sites), np.int64), [""]
     for code, ordered in known.items():
         pairs, which = _distinct(2 * which + is_among(sites, ordered))
-        cells = [cells[pair // 2] + f",{code}" * (pair % 2) for pair in pairs.tolist()]
+        cells = [cells[pair // 2] + (f",{code}" if pair % 2 else "") for pair in pairs.tolist()]
     return Coded(which, [cell[1:] or "0" for cell in cells])

@@ -1,4 +1,4 @@
-"""A study's five metadata tables, each with one row per run."""
+"""Write a study's five metadata tables, each with one row per run."""
 
 from collections.abc import Iterable, Mapping
 
@@ -20,7 +20,7 @@ _PREDICTIONS = (
     "curated.cell_line",
 )
 
-# Those of recount3's table for SRA, so that studies from both can be bound together.
+# The columns of recount3's table for SRA, so that our studies can be combined with recount3's.
 SOURCE_COLUMNS = (
     "sample_acc",
     "experiment_acc",
@@ -64,7 +64,7 @@ SOURCE_COLUMNS = (
 
 
 def write_metadata(paths: StudyPaths, plan: StudyPlan, code: str) -> None:
-    """`code` names the annotation whose read counts the QC table shows."""
+    """Write the tables. `code` names the annotation whose read counts the QC table shows."""
 
     def write(table: str, rows: Iterable[Row]) -> None:
         keyed = (
@@ -73,7 +73,7 @@ def write_metadata(paths: StudyPaths, plan: StudyPlan, code: str) -> None:
         )
         write_table(paths.table(table), keyed)
 
-    # A run's QC is large beside its rows, so it is read for each table instead of being kept.
+    # A run's QC record is much larger than its rows, so it is read again for each table.
     write("recount_qc", (qc_row(run.folder.read_qc(), code) | _aligner(run) for run in plan.runs))
     write("recount_seq_qc", (read_qc_row(run.folder.read_qc().reads) for run in plan.runs))
     attributes = join_attributes([_attributes(run.metadata) for run in plan.runs])
@@ -125,9 +125,10 @@ def _by_column(metadata: Mapping[str, str]) -> dict[str, str]:
 
 
 def _attributes(metadata: Mapping[str, str]) -> dict[str, str]:
-    """Runs from an archive, or cut from a recount3 table, have attributes already.
+    """Return a run's sample attributes, made from its metadata columns.
 
-    Only the columns that have no place of their own in the table join those.
+    Runs from an archive or a recount3 table have packed attributes already. Those are kept, and
+    only columns that the table lacks are added to them.
     """
     packed = split_attributes(_by_column(metadata).get("sample_attributes", "")) or {}
     return packed | {

@@ -1,9 +1,9 @@
-"""Putting a finished study into the tree, and taking one out.
+"""Put a finished study into the tree, or take one out.
 
-A study spans five folders, so no one rename can swap it. All the old folders leave before any
-new one arrives, and the metadata leaves first and arrives last. A reader thus finds the old
-study, the new one, or for an instant none. The receipt is written in between: wherever a kill
-falls, some listed file is missing, and the next aggregation writes the study again.
+A study spans five folders, so one rename cannot swap it. All old folders are removed before any new
+one arrives, and the metadata is removed first and arrives last. A reader therefore finds the old
+study, the new one or, for an instant, none. The receipt is written between the two phases, so after
+a kill at any point some listed file is missing, and the next aggregation writes the study again.
 """
 
 import shutil
@@ -20,7 +20,10 @@ from monorail.store.run_folder import StoredFile
 
 
 class Receipt(VersionedRecord):
-    """What was written for a study, and from what. Only what a receipt names is ever removed."""
+    """A record of a study's files and of their inputs.
+
+    Only files that it names are ever removed.
+    """
 
     study: str
     organism: str
@@ -28,7 +31,8 @@ class Receipt(VersionedRecord):
     reference: str
     digest: str
     sizes: dict[str, int]  # by path inside the tree
-    sha256: dict[str, str]  # likewise, but not of links: their targets are in the runs' manifests
+    # Also by path, but without links, whose targets are in the runs' manifests.
+    sha256: dict[str, str]
 
     def paths(self, out: OutputTree) -> StudyPaths:
         return StudyPaths(out.recount3, self.organism, self.source, self.study)
@@ -62,7 +66,10 @@ def receipt_path(out: OutputTree, study: str) -> Path:
 
 
 def publish(out: OutputTree, draft: StudyPaths, *, reference: str, digest: str) -> Receipt:
-    """Move a study from a draft tree, which lies as deep in OUT as the real one, into place."""
+    """Move a study into place from a draft tree.
+
+    The draft must be as deep in OUT as the real tree, so that relative links stay valid.
+    """
     files = {
         path.relative_to(draft.root).as_posix(): path
         for kind in STUDY_FOLDERS

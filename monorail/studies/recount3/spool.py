@@ -1,4 +1,4 @@
-"""Arrays put aside in one scratch file, however many there are, and read back by rows."""
+"""Keep any number of arrays in one scratch file, and read them back by rows."""
 
 import os
 from collections.abc import Iterator
@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 
 class Spool:
-    """One thread puts, and afterwards several may get."""
+    """A scratch file of arrays. One thread calls `put`, and afterwards several may call `get`."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._arrays: list[tuple[int, tuple[int, ...], np.dtype[Any]]] = []  # offset, shape, type
 
     def put(self, array: NDArray[Any]) -> int:
-        """Returns the array's number."""
+        """Append an array, and return the number by which `get` finds it."""
         self._arrays.append((self._file.tell(), array.shape, array.dtype))
         self._file.write(array.ravel().data)
         self._file.flush()
@@ -35,16 +35,16 @@ class Spool:
 
 
 def narrowed(array: NDArray[Any]) -> NDArray[Any]:
-    """Counts in the narrowest type that holds them."""
+    """Convert counts to the narrowest integer type that holds them."""
     if array.dtype.kind != "i" or array.min(initial=0) < 0:
         return array
     narrowest = np.min_scalar_type(array.max(initial=0))
-    # NumPy mixes unsigned 64-bit integers with signed ones as floats.
+    # Avoid uint64, which NumPy turns into floats when it is mixed with signed integers.
     return array.astype(narrowest) if narrowest.itemsize < 8 else array
 
 
 @contextmanager
 def spooling(scratch: Path) -> Iterator[Spool]:
-    """The file has no name, so even a kill cannot leave it behind."""
+    """Open a spool in `scratch`. Its file has no name, so even a kill leaves nothing behind."""
     with TemporaryFile(dir=scratch) as file:
         yield Spool(file)

@@ -1,4 +1,4 @@
-"""What recount3 lacks: each run's strand, sums on a gene's own strand, and read counts."""
+"""Write the files that recount3 lacks: strandedness, sense-strand sums and read counts."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from monorail.studies.recount3.sums import SumsFile, write_sums_files
 
 log = logging.getLogger(__name__)
 
-# The name in the tree, for each array of a run's counts.
+# The name that each array of a run's counts has in the tree.
 COUNTS = {"gene_all": "gene_counts", "gene_unique": "gene_unique_counts"}
 SENSE_COUNTS = {
     "gene_all_sense": "gene_sense_counts",
@@ -30,9 +30,10 @@ SENSE_COUNTS = {
 
 
 def sense_file(file: SumsFile, strands: NDArray[np.uint8], paths: StudyPaths) -> SumsFile:
-    """The same rows, over the plus track's piece sums followed by the minus track's.
+    """Describe the sense-strand version of a matrix.
 
-    A row without a strand takes both, as in featureCounts.
+    It has the same rows, and takes the plus track's piece sums followed by the minus track's. A row
+    without a strand uses both, as in featureCounts.
     """
     halves = [
         sparse.diags_array(strands != STRAND_SIGNS.index(opposite), dtype=np.int64)
@@ -51,7 +52,10 @@ def write_sense_sums(
     catalog: Catalog,
     threads: int,
 ) -> None:
-    """`piece_sums` takes a run and a track."""
+    """Write the sense-strand gene sums of the stranded runs.
+
+    `piece_sums` takes a run and a track.
+    """
     if not plan.stranded_runs:
         return
     genes = (file for file in files if file.level == "gene")
@@ -86,7 +90,7 @@ def write_read_counts(paths: StudyPaths, plan: StudyPlan, catalog: Catalog, thre
 
 
 def _counted_codes(plan: StudyPlan, codes: Sequence[str]) -> set[str]:
-    """The annotations for which every run has read counts."""
+    """Return the annotations for which every run has read counts, and warn of the others."""
     counted, lacking = set(codes), []
     for run in plan.runs:
         manifest = RunManifest.read(run.folder.manifest_path)
@@ -114,7 +118,7 @@ def _read_counts(annotation: Annotation, kind: str, run: PlannedRun) -> NDArray[
 def write_strand_table(paths: StudyPaths, plan: StudyPlan) -> None:
     def row(run: PlannedRun) -> dict[str, object]:
         forward, reverse = run.strands.forward_fragments, run.strands.reverse_fragments
-        figures: dict[str, object] = {
+        metrics: dict[str, object] = {
             "strandedness": run.strands.used,
             "inferred": run.strands.inferred,
             "forward_fragments": forward,
@@ -122,6 +126,6 @@ def write_strand_table(paths: StudyPaths, plan: StudyPlan) -> None:
             "forward_share": f"{forward / (forward + reverse):.4f}" if forward or reverse else "NA",
         }
         keys = {"rail_id": plan.rail_ids[run.name], "external_id": run.name, "study": plan.name}
-        return keys | (figures if run.strands.is_known else dict.fromkeys(figures, "NA"))
+        return keys | (metrics if run.strands.is_known else dict.fromkeys(metrics, "NA"))
 
     write_table(paths.strand_table, map(row, plan.runs))

@@ -1,4 +1,4 @@
-"""All the files of one study."""
+"""Write all the files of one study."""
 
 import logging
 import os
@@ -48,7 +48,7 @@ def write_study(paths: StudyPaths, plan: StudyPlan, catalog: Catalog, *, threads
 
     _warn_of_misread_names(plan)
     _link_bigwigs(paths, plan)
-    # Side by side, since each has stretches that keep only one core busy.
+    # These run side by side, because each has phases that keep only one core busy.
     with meanwhile(write_junctions, threads):
         write_sums()
     write_metadata(paths, plan, catalog.codes[0])
@@ -58,7 +58,7 @@ def write_study(paths: StudyPaths, plan: StudyPlan, catalog: Catalog, *, threads
 
 
 def _link_bigwigs(paths: StudyPaths, plan: StudyPlan) -> None:
-    """The links are relative, so that the output folder can be moved."""
+    """Link the runs' bigWigs into the tree. Links are relative, so that the folder can be moved."""
     for run in plan.runs:
         for track in run.tracks:
             link, bigwig = paths.bigwig(run.name, track), run.folder.bigwig(track)

@@ -1,4 +1,4 @@
-"""Gene and exon matrices: a sparse map from pieces to features, times the runs' piece sums."""
+"""Write gene and exon matrices, by multiplying the runs' piece sums with a sparse matrix."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class SumsFile:
 
     @classmethod
     def unmapped(cls, path: Path, level: str, code: str, row_names: Sequence[str]) -> Self:
-        """For runs that have a value for each row already."""
+        """Describe a matrix for runs that already have one value for each row."""
         identity = sparse.eye_array(len(row_names), dtype=np.int64, format="csr")
         return cls(path, level, code, row_names, identity)
 

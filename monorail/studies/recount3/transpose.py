@@ -1,4 +1,4 @@
-"""Runs arrive as columns and files are written as rows. This turns one into the other."""
+"""Transpose a matrix on disk, since runs arrive as columns and files are written by rows."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,8 +7,8 @@ import numpy as np
 from monorail.formats.recount3_files import Sums
 from monorail.studies.recount3.spool import Spool
 
-# Values fetched at once: few enough for the allocator to reuse their memory, unless a wide matrix
-# would then take a tiny read for each tile.
+# A band is the values read at once. It is small enough for the allocator to reuse its memory, but
+# grows for a wide matrix so that each tile's read is not tiny.
 _BAND_CELLS, _MOST_BAND_CELLS, _CELLS_PER_READ = 1 << 21, 1 << 25, 1 << 13
 _CACHED_CELLS, _LEAST_ROWS = 1 << 16, 1024
 
@@ -30,7 +30,7 @@ class Transposer:
         self._width += len(columns)
 
     def row_blocks(self, cells: int) -> Iterator[Sums]:
-        """Whole rows, in order, about `cells` values at a time."""
+        """Yield blocks of whole rows in order, with about `cells` values in each."""
         step = max(1, cells // self._width)
         band_cells = min(max(_BAND_CELLS, len(self._tiles) * _CELLS_PER_READ), _MOST_BAND_CELLS)
         band_rows = step * max(1, band_cells // (step * self._width))

@@ -1,4 +1,4 @@
-"""How alike the runs are in gene expression: principal components and correlations."""
+"""Compare the runs' gene expression, by principal components and correlations."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from monorail.studies.report.runs import Run, RunKey
 
 GENES = 1_000
 COMPONENTS = 4
-_BASES_PER_READ = 100  # puts coverage sums on the scale of counts, where adding 1 is mild
+# This scales coverage sums like read counts, so that adding 1 has little effect.
+_BASES_PER_READ = 100
 _NEGLIGIBLE = 1e-9
 
 Values = NDArray[np.float64]
@@ -22,14 +23,18 @@ class Likeness:
     source: str  # what was compared, in words
     genes: int
     runs: list[RunKey]
-    components: list[list[float]]  # each has a place for each of `runs`
+    components: list[list[float]]  # each with a coordinate for each of `runs`
     explained: list[float]  # percent of the variance
     correlated: list[RunKey]
     correlations: list[list[float]]
 
 
 def compare_expression(runs: Sequence[Run], damaged: dict[RunKey, str]) -> Likeness | None:
-    """The detailed runs choose the genes, so that all genes of all runs are never held at once."""
+    """Compare the runs on their most variable genes.
+
+    The genes are chosen from the detailed runs alone, so that all genes of all runs are never in
+    memory together.
+    """
     counted = all(run.manifest.has_counts(run.catalog.codes[0]) for run in runs)
     sample = dict(_expressed((run for run in runs if run.is_detailed), counted, damaged))
     if len(sample) < 2:
@@ -62,13 +67,13 @@ def compare_expression(runs: Sequence[Run], damaged: dict[RunKey, str]) -> Liken
 
 
 def principal_components(profiles: Values) -> tuple[Values, Values]:
-    """Each row's place on the first components, and the percentage of variance on each."""
+    """Return each row's coordinates on the first components, and their percentages of variance."""
     centred = profiles - profiles.mean(axis=0)
     is_wide = len(centred) < centred.shape[1]
     variances, vectors = np.linalg.eigh(centred @ centred.T if is_wide else centred.T @ centred)
     kept = np.flatnonzero(variances > _NEGLIGIBLE * variances[-1])[::-1][:COMPONENTS]
     places = vectors[:, kept] * np.sqrt(variances[kept]) if is_wide else centred @ vectors[:, kept]
-    # A component's sign is arbitrary, and differs between builds of LAPACK.
+    # Fix each component's sign, which is arbitrary and differs between builds of LAPACK.
     farthest = np.abs(places).round(6).argmax(axis=0)
     places *= np.sign(places[farthest, np.arange(len(kept))])
     return places, 100 * variances[kept] / variances.sum()
@@ -77,7 +82,7 @@ def principal_components(profiles: Values) -> tuple[Values, Values]:
 def _expressed(
     runs: Iterable[Run], counted: bool, damaged: dict[RunKey, str]
 ) -> Iterator[tuple[RunKey, Values]]:
-    """The genes' values in each run that has any."""
+    """Yield the gene values of each run that has any. Unreadable runs are added to `damaged`."""
     for run in runs:
         try:
             values = _gene_values(run, counted)

@@ -39,7 +39,7 @@ FIGURES = {
     "junctions": Figure("Junctions", "Distinct splice junctions", digits=0),
     "fragment": Figure("Fragment", "Median fragment length in bases", digits=0),
     "quality": Figure("Quality", "Mean base quality, as a Phred score"),
-    "duplicates": Figure("Repeats", "Share of reads, or pairs, that repeat an earlier one", "%"),
+    "duplicates": Figure("Duplicates", "Share of reads, or pairs, that repeat an earlier one", "%"),
     "gc": Figure("GC", "Share of G and C among the reads' bases", "%"),
     "forward": Figure("Forward", "Share of first reads that run with their gene", "%"),
     "x": Figure("X", "Share of alignments on chromosome X", "%", 2),

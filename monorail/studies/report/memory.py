@@ -1,4 +1,4 @@
-"""What one report hands on to the next: failed runs and the user's choices."""
+"""Remember failed runs and the user's choices from one report to the next."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ class NotedFailure(Record):
     study: str
     run: str
     reason: str
-    log: str | None  # from OUT
+    log: str | None  # relative to OUT
 
 
 class Memory(VersionedRecord):
@@ -22,7 +22,7 @@ class Memory(VersionedRecord):
     email: str | None = None
 
     def with_failures(self, out: OutputTree, failed: Sequence[Failure]) -> "Memory":
-        """Add these, and drop the earlier ones whose runs have finished since."""
+        """Return a copy with these failures, and without those whose runs have finished."""
         noted = {
             (old.study, old.run): old
             for old in self.failures

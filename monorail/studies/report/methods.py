@@ -1,4 +1,4 @@
-"""How the runs were made, as their manifests tell it: versions, settings and a paragraph."""
+"""Describe from their manifests how the runs were made: versions, settings and a methods text."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +8,7 @@ from monorail.studies.report.runs import Run
 
 
 def tally(settings: Iterable[Mapping[str, object]], runs: int) -> dict[str, str]:
-    """Each setting's value, with the number of runs wherever not all agree."""
+    """List each setting's values, with their numbers of runs wherever the runs disagree."""
     seen: dict[str, Counter[str]] = defaultdict(Counter)
     for of_run in settings:
         for name, value in of_run.items():
@@ -34,7 +34,7 @@ def reference_of(run: Run) -> dict[str, str]:
 
 
 def paragraph(runs: Sequence[Run]) -> str:
-    """Says only what the manifests bear out, since it is meant to be pasted into a paper."""
+    """Write a methods paragraph for a paper. It states only what the manifests record."""
 
     def users(tool: str) -> list[Run]:
         return [run for run in runs if tool in run.manifest.tools]

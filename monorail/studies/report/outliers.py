@@ -1,8 +1,9 @@
-"""Which runs stand out from their study, and why, in words.
+"""Find the runs that stand out from their study, and say why.
 
-A figure must be both unusual, by its distance from the study's median in units of the study's own
-spread, and far enough off to matter. The first alone would flag trifles in a uniform study, and
-the second alone half of a varied one. Medians keep bad runs from hiding each other.
+A metric is flagged if it is both unusual, measured from the study's median in units of the study's
+spread, and different enough to matter. The first test alone would flag trivial differences in a
+uniform study, and the second alone would flag half of a varied one. Medians keep several bad runs
+from hiding each other.
 """
 
 import math
@@ -22,11 +23,11 @@ _MAD_TO_DEVIATION = 1.4826  # for a normal distribution
 
 @dataclass(frozen=True)
 class Rule:
-    low: str | None  # what to call a value that is too low, if that is a worry
+    low: str | None  # the flag's title for a low value, or None if that is no concern
     high: str | None
-    gap: float  # the least that matters: a factor if `is_ratio`, or else a difference
+    gap: float  # the smallest gap that matters: a factor if `is_ratio`, or else a difference
     is_ratio: bool = False
-    floor: float = -math.inf  # Beyond these a run is poor, whatever its study is like.
+    floor: float = -math.inf  # Outside these limits, a run is flagged whatever its study is like.
     ceiling: float = math.inf
 
     def scale(self, value: float) -> float:
@@ -56,7 +57,7 @@ class Flag:
 
 
 def find_outliers(studies: Sequence[str], figures: Sequence[Figures]) -> list[list[Flag]]:
-    """The flags of each run, given its study and its figures."""
+    """Return the flags of each run, given its study and its metrics."""
     members = defaultdict(list)
     for row, study in enumerate(studies):
         members[study].append(row)
@@ -66,7 +67,7 @@ def find_outliers(studies: Sequence[str], figures: Sequence[Figures]) -> list[li
             values = {row: value for row in rows if (value := figures[row][key]) is not None}
             for row, flag in _judge(key, values) if values else ():
                 flags[row].append(flag)
-    # Where few reads map at all, it is no news that few map uniquely.
+    # A low mapping rate implies few unique reads, so the second flag is dropped.
     return [
         [f for f in own if f.figure != "unique" or all(g.figure != "mapped" for g in own)]
         for own in flags

@@ -1,4 +1,4 @@
-"""report.html: one file that holds its data, its styles and its scripts."""
+"""Render report.html, a single file that contains its data, styles and scripts."""
 
 import base64
 import hashlib
@@ -30,9 +30,9 @@ _SCRIPTS = ("common.js", "table.js", "plots.js")
 @dataclass(frozen=True)
 class Findings:
     runs: Sequence[Run]
-    total: int  # with those that are not shown
+    total: int  # including the runs that are not shown
     is_sampled: bool
-    compared: int  # those on the main reference
+    compared: int  # the runs on the main reference
     failures: Sequence[NotedFailure]
     damaged: Mapping[RunKey, str]
     likeness: Likeness | None
@@ -81,7 +81,7 @@ def render_page(findings: Findings) -> str:
 
 
 def _data(findings: Findings, flags: Sequence[Sequence[Flag]]) -> dict[str, object]:
-    """What the scripts draw, in columns with a row for each run."""
+    """Collect the data that the scripts draw, as columns with a row for each run."""
     runs = findings.runs
     rows = {run.key: row for row, run in enumerate(runs)}
     likeness = findings.likeness and vars(findings.likeness) | {
@@ -114,7 +114,7 @@ def _data(findings: Findings, flags: Sequence[Sequence[Flag]]) -> dict[str, obje
 
 
 def _metadata(runs: Sequence[Run]) -> list[tuple[str, list[str | None]]]:
-    """The columns that most runs have."""
+    """Return the metadata columns that the most runs have values in."""
     filled = Counter(name for run in runs for name, value in run.metadata.items() if value)
     return [
         (name, [_shortened(run.metadata.get(name)) for run in runs])
@@ -123,7 +123,10 @@ def _metadata(runs: Sequence[Run]) -> list[tuple[str, list[str | None]]]:
 
 
 def _selection(runs: Sequence[Run]) -> list[tuple[str, list[str]]]:
-    """Runs that were left out stay in the report, which often shows why they were."""
+    """Return a column that shows which runs were aggregated, if any were left out.
+
+    Those stay in the report, because it often shows why they were.
+    """
     column = ["no" if run.is_left_out else "yes" for run in runs]
     return [("aggregated", column)] if "no" in column else []
 
@@ -137,11 +140,11 @@ def _asset(name: str) -> str:
 
 
 def _plotly() -> str:
-    """Found without importing plotly, of which we need nothing else."""
+    """Return the source of plotly.js, without importing the plotly package."""
     path = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
     return Path(str(path)).read_text(encoding="utf-8")
 
 
 def _script_source(script: str) -> str:
-    """For the page's policy, under which no script runs but these."""
+    """Return the hash by which the page's Content-Security-Policy allows this script."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

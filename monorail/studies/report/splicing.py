@@ -1,4 +1,4 @@
-"""How much of the splicing is annotated, from the rarest junctions to those that all runs have."""
+"""Measure how many junctions are annotated, from the rarest to those that all runs have."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +27,10 @@ class Splicing:
 
 
 def survey_junctions(runs: Sequence[Run], damaged: dict[RunKey, str]) -> Splicing | None:
-    """A junction or an end is known if any of the reference's annotations has it."""
+    """Count the junctions of each status.
+
+    A junction or an end is known if any of the reference's annotations has it.
+    """
     table = KeyedTable(runs=Column(np.int64, np.add))
     surveyed = 0
     for run in runs:

@@ -1,4 +1,4 @@
-"""The bigWigs as a UCSC track hub and an IGV session. Both point into OUT by relative paths."""
+"""Describe the bigWigs as a UCSC track hub and an IGV session, with paths relative to OUT."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from monorail.studies.report.runs import Run
 HUB, IGV_SESSION = "tracks/hub.txt", "tracks/igv_session.xml"
 MAX_IGV_RUNS = 50  # IGV opens every file of a session at once.
 
-_SHOWN_RUNS = 12  # of a hub, before the user ticks more
+_SHOWN_RUNS = 12  # the runs that a hub shows at first
 _SHORT_LABEL, _LONG_LABEL = 17, 76  # UCSC's limits
 _COLOURS = {"all": "47,111,208", "plus": "27,138,120", "minus": "217,84,43"}
 _BY_CHR1_LENGTH = {
@@ -40,19 +40,19 @@ def assembly_of(catalog: Catalog, stated: str | None) -> Assembly:
 
 
 def track_hub(runs: Sequence[Run], assembly: Assembly, email: str | None) -> str:
-    """One file, with a composite track for each study."""
+    """Return the text of a one-file hub, with a composite track for each study."""
     stanzas = [
         {
             "hub": "monorail",
             "shortLabel": "monorail",
             "longLabel": "RNA-seq coverage from monorail",
             "useOneFile": "on",
-            "email": email or "nobody@example.invalid",  # UCSC wants one.
+            "email": email or "nobody@example.invalid",  # UCSC requires one.
         },
         {"genome": assembly.name},
     ]
     for number, (study, members) in enumerate(groupby(enumerate(runs), lambda m: m[1].study), 1):
-        # A track's name is numbered, since UCSC allows fewer signs in it than we do in a run's.
+        # Tracks are named by number, because UCSC allows fewer characters than our names may have.
         parent, rows = f"study{number}", list(members)
         stanzas.append(
             {
@@ -111,6 +111,9 @@ def _label(run: Run, track: str, limit: int, *, with_metadata: bool = False) -> 
 
 
 def _plain(text: str) -> str:
-    """A hub has no escapes. A line break starts a setting, a last backslash joins the next line
-    to this one, $ starts a variable, and browsers may take labels for HTML."""
+    """Replace the characters that are unsafe in a hub, which has no escapes.
+
+    A line break starts a setting, a final backslash joins the next line, $ starts a variable, and
+    browsers may treat labels as HTML.
+    """
     return " ".join(re.sub(r"[^\w .,:;()+/%=-]", " ", text).split())

@@ -1,1 +1,1 @@
-"""Sums over a new annotation, from bigWigs alone."""
+"""Compute sums over a new annotation from the bigWigs alone."""

@@ -1,4 +1,4 @@
-"""Requantification from Python. See docs/requantify.md."""
+"""The Python API for requantification. See docs/requantify.md."""
 
 import os
 from collections.abc import Iterable
@@ -43,9 +43,9 @@ def add_annotation(
 def read_sums(
     out: Location, study: str, code: str, *, level: Level = "gene", sense: bool = False
 ) -> pd.DataFrame:
-    """A study's sums, as features by runs. For the code of a BED file, the rows are its regions.
+    """Read a study's sums, as features by runs. For a BED file's code, the rows are its regions.
 
-    With `sense`, only the stranded runs, and only coverage on each feature's own strand.
+    With `sense`, it has only the stranded runs, and only coverage on each feature's own strand.
     """
     _require_level(level)
     require_safe_name(study, "a study name")
@@ -76,9 +76,9 @@ def sum_bigwigs(
     level: Level = "gene",
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """Sums over a GTF, GFF3 or BED file, as features by bigWigs. Nothing is stored.
+    """Sum bigWigs over a GTF, GFF3 or BED file, as features by bigWigs. Nothing is stored.
 
-    `bigwigs` are paths, HTTP addresses, or files that list those.
+    `bigwigs` are paths, HTTP URLs, or files that list those.
     """
     _require_level(level)
     given = [bigwigs] if isinstance(bigwigs, str | os.PathLike) else list(bigwigs)

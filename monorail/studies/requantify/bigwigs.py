@@ -1,4 +1,4 @@
-"""One pass over a bigWig for any number of annotations, however it spells and orders contigs."""
+"""Sum a bigWig over any number of annotations in one pass, whatever its contig names and order."""
 
 import logging
 import threading
@@ -41,7 +41,7 @@ def place_contigs(
 
 
 class Summer:
-    """Sums over sets of regions, by code. Threads may share it."""
+    """Sums bigWigs over sets of regions, which are keyed by code. Threads may share it."""
 
     def __init__(self, regions: Mapping[str, Regions]) -> None:
         self._regions = regions
@@ -52,7 +52,7 @@ class Summer:
         self._current = ""
 
     def sums(self, location: str, codes: Sequence[str], threads: int = 1) -> list[Sums]:
-        """Integers, unless a sum has a fraction."""
+        """Return the sums for each code, as integers unless some sum has a fraction."""
         with open_bigwig(location, threads) as bigwig:
             with self._lock:
                 self._current = shown(location)

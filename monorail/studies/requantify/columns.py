@@ -14,7 +14,7 @@ from monorail.reference.build_catalog import fingerprint_of
 from monorail.store.names import MAX_NAME_LENGTH
 from monorail.studies.recount3.plan import PlannedRun
 from monorail.system.parallel import ordered_map
-from monorail.system.urls import is_address
+from monorail.system.urls import is_url
 
 _ENDING = re.compile(r"(\.all)?\.(bw|bigwig)$", re.IGNORECASE)
 _RUN_FOLDER_FILES = ("all.bw", "unique.bw", "plus.bw", "minus.bw")
@@ -24,7 +24,7 @@ _RUN_FOLDER_FILES = ("all.bw", "unique.bw", "plus.bw", "minus.bw")
 class Column:
     name: str
     stamp: str  # changes when the bigWigs do
-    bigwigs: Mapping[str, str]  # path or address, by track
+    bigwigs: Mapping[str, str]  # path or URL, by track
 
     @property
     def is_stranded(self) -> bool:
@@ -37,7 +37,10 @@ def own_column(run: PlannedRun) -> Column:
 
 
 def outside_columns(given: Sequence[str], study: str | None, threads: int) -> list[Column]:
-    """From paths and addresses of bigWigs, and paths of lists of those, in the order given."""
+    """Make a column for each bigWig, in the order given.
+
+    Each entry is a bigWig's path or URL, or the path of a list of those.
+    """
     locations = [location for entry in given for location in _listed(entry)]
     seen: dict[str, str] = {}
     names = [_column_name(location, study) for location in locations]
@@ -56,21 +59,21 @@ def outside_columns(given: Sequence[str], study: str | None, threads: int) -> li
 
 
 def _listed(entry: str) -> list[str]:
-    # One that is named as a bigWig and is none must be reported as such, not read as a list.
-    if is_address(entry) or _ENDING.search(entry):
+    # Go by the name first, so that a damaged bigWig is reported as one and not read as a list.
+    if is_url(entry) or _ENDING.search(entry):
         return [entry]
     if not Path(entry).is_file():
-        raise InputError.at(entry, "is not a file", "Give a bigWig, its address, or a list of them")
+        raise InputError.at(entry, "is not a file", "Give a bigWig, its URL, or a list of them")
     with open_location(entry) as file:
         return [entry] if is_bigwig(file.read(4)) else read_locations(Path(entry))
 
 
 def _column_name(location: str, study: str | None) -> str:
-    """The run's name, where the file is named as in a run's folder or a recount3 tree."""
-    name = unquote(file_name(location)) if is_address(location) else file_name(location)
+    """Name a column after its file, or after its run if the file is from a run folder or a tree."""
+    name = unquote(file_name(location)) if is_url(location) else file_name(location)
     if name in _RUN_FOLDER_FILES:
         path = Path(shown(location))
-        name = f"{(path if is_address(location) else path.absolute()).parent.name}.{name}"
+        name = f"{(path if is_url(location) else path.absolute()).parent.name}.{name}"
     name = _ENDING.sub("", name)
     own_study = f"{re.escape(study)}|" if study else ""
     name = re.sub(rf"^[^.]+\.base_sums\.({own_study}[DES]RP\d+)_|^[^.]+\.base_sums\.", "", name)
@@ -80,8 +83,8 @@ def _column_name(location: str, study: str | None) -> str:
 def _stamp(location: str) -> str:
     with open_location(location) as file:
         size = file.seek(0, io.SEEK_END) if file.seekable() else 0
-        if is_address(location):
-            # The start of a bigWig holds the total of its values.
+        if is_url(location):
+            # The header holds the total of all values, so it changes with the content.
             file.seek(0)
             return fingerprint_of(shown(location), size, file.read(1 << 12).hex())
     path = Path(location).resolve()

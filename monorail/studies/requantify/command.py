@@ -1,4 +1,4 @@
-"""`monorail requantify`: add annotations to an output folder, under rules that keep codes apart."""
+"""`monorail requantify`: add annotations to an output folder, keeping their codes distinct."""
 
 import logging
 import shutil
@@ -56,7 +56,7 @@ def requantify_runs(
         try:
             for annotation in _Adder(out, catalog, draft, replace).add(files):
                 annotation.extend_to(list(studies) or None)
-        except MonorailError as refusal:  # Earlier annotations must still follow the runs.
+        except MonorailError as refusal:  # Earlier annotations must still be updated.
             failures.append(refusal)
         return failures + update_added(out, plans, catalog, draft, cores)
 
@@ -131,7 +131,7 @@ class _Adder:
     replace: bool
 
     def add(self, files: dict[str, list[Path]]) -> list[AddedAnnotation]:
-        """All of them, or if one is refused, none."""
+        """Add all the annotations or, if one is refused, none of them."""
         earlier = {each.code.lower(): each for each in added_annotations(self.out)}
         drafts = {code: self._draft(code, files[code], earlier.get(code.lower())) for code in files}
         for code, draft in drafts.items():
@@ -140,13 +140,13 @@ class _Adder:
             if old := earlier.get(code.lower()):
                 old.discard()
             folder = added_folder(self.out) / code
-            shutil.rmtree(folder, ignore_errors=True)  # What a killed removal left.
+            shutil.rmtree(folder, ignore_errors=True)  # A killed removal may have left it.
             folder.parent.mkdir(parents=True, exist_ok=True)
             shutil.move(draft, folder)
         return [AddedAnnotation(self.out, code) for code in files]
 
     def _draft(self, code: str, files: list[Path], old: AddedAnnotation | None) -> Path | None:
-        """None if the folder has this very annotation."""
+        """Prepare the annotation in a draft folder. Returns None if it has been added already."""
         digests = checksums(files)
         if old and old.code != code:
             raise InputError(f"The code {code} differs from {old.code} only in case. Use that.")

@@ -1,4 +1,4 @@
-"""What coverage is summed over: the genes and exons of a GTF or GFF3 file, or a BED's regions."""
+"""The features that coverage is summed over: genes and exons from GTF or GFF3, or BED regions."""
 
 import hashlib
 import re
@@ -42,7 +42,7 @@ class Genes:
         return True
 
     def files(self, paths: StudyPaths) -> list[SumsFile]:
-        """The genes first."""
+        """List the matrices to write, with that of the genes first."""
         return list(sums_files(self.catalog, paths))
 
     def sense_file(self, paths: StudyPaths) -> SumsFile:
@@ -50,7 +50,7 @@ class Genes:
         return sense_file(self.files(paths)[0], strands, paths)
 
     def gtfs(self, root: Path, organism: str) -> dict[Path, Path]:
-        """The stored file, by its place in a recount3 tree."""
+        """Map each GTF's path in a recount3 tree to the stored file that it is a copy of."""
         annotation = self.catalog.annotation(self.code)
         return {
             annotation_gtf(root, organism, "gene", self.code): annotation.gene_gtf,
@@ -93,7 +93,7 @@ def open_features(folder: Path, code: str) -> Features:
 
 
 def store_features(folder: Path, code: str, files: Sequence[Path], genome: Contigs | None) -> str:
-    """Read the files into a folder, and return a fingerprint of what they mean."""
+    """Parse the files into a folder, and return a fingerprint of the features."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (beds := list(filter(_is_bed, files))):
         contigs = genome or _own_contigs(files)
@@ -107,7 +107,7 @@ def store_features(folder: Path, code: str, files: Sequence[Path], genome: Conti
 def checksums(files: Sequence[Path]) -> list[str]:
     digests = []
     for path in files:
-        if not path.is_file():  # A pipe would not do, as the file is read several times.
+        if not path.is_file():  # It is read several times, so it cannot be a pipe.
             raise InputError.at(path, "is not a file", "Give the path of a GTF, GFF3 or BED file")
         with path.open("rb") as file:
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
@@ -115,7 +115,7 @@ def checksums(files: Sequence[Path]) -> list[str]:
 
 
 def _is_bed(path: Path) -> bool:
-    """Told by the columns in which a line has its start and end, or failing that by the name."""
+    """Detect BED by which columns hold the start and end or, failing that, by the file's name."""
     for _, line in islice(read_lines(path), _LINES_TO_TELL_FORMAT):
         cells = re.findall(r"""[^\s,;"']+""", line)
         if len(cells) > 2 and not cells[0].startswith("#"):
@@ -127,7 +127,10 @@ def _is_bed(path: Path) -> bool:
 
 
 def _own_contigs(files: Sequence[Path]) -> Contigs:
-    """Without a genome, every gene is kept, so that the rows do not depend on any bigWig."""
+    """Take the contigs from the annotation itself, for use without a genome.
+
+    Every gene is then kept, so the rows do not depend on any bigWig.
+    """
     names = {columns[0].strip(): None for path in files for _, columns in read_features(path)}
     return Contigs(tuple(names), (MAX_POSITION,) * len(names))
 

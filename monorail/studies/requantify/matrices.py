@@ -1,4 +1,4 @@
-"""Bringing the matrices of added annotations into line with a study's columns."""
+"""Keep the matrices of added annotations up to date with a study's columns."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -29,7 +29,10 @@ log = logging.getLogger(__name__)
 def update_added(
     out: OutputTree, plans: Iterable[StudyPlan], catalog: Catalog | None, draft: Path, threads: int
 ) -> list[MonorailError]:
-    """Follows an aggregation, which takes these matrices away with a study's old folders."""
+    """Write the added annotations' matrices after an aggregation, which removes them.
+
+    Returns the errors of the studies that failed.
+    """
     if catalog is None:
         return []
     annotations = _not_in_reference(added_annotations(out), catalog)
@@ -47,7 +50,7 @@ def update_added(
 def _not_in_reference(
     annotations: Sequence[AddedAnnotation], catalog: Catalog
 ) -> list[AddedAnnotation]:
-    """A new reference may have taken a code over."""
+    """Leave out the annotations whose code the reference now has, deleting those that differ."""
     entries = {entry.code.lower(): entry for entry in catalog.manifest.annotations}
     for annotation in annotations:
         entry = entries.get(annotation.code.lower())
@@ -64,7 +67,7 @@ def update_study(
     date: datetime,
     threads: int,
 ) -> None:
-    """Do what is missing. No matrix is touched until every bigWig has been read."""
+    """Update a study's outdated matrices. None is touched until every bigWig has been read."""
     digest = fingerprint_of(draft.organism, draft.source, [(c.name, c.stamp) for c in columns])
     outdated = [each for each in annotations if not _is_current(each, draft.study, digest)]
     if outdated:
@@ -133,7 +136,11 @@ def _draft_matrices(
 def _publish(
     annotation: AddedAnnotation, draft: StudyPaths, files: Sequence[Path], digest: str
 ) -> None:
-    """The old matrices go before the record changes, so that after a kill some file is missed."""
+    """Move the draft matrices into the tree.
+
+    The old ones are removed before the record changes, so that after a kill some file is missing
+    and the work is redone.
+    """
     final = replace(draft, root=annotation.out.recount3)
     gtfs = annotation.features.gtfs(final.root, final.organism)
     sizes = {path.relative_to(draft.root).as_posix(): path.stat().st_size for path in files}

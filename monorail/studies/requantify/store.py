@@ -36,7 +36,7 @@ class AnnotationRecord(VersionedRecord):
     fingerprint: str
     file_names: list[str]
     file_checksums: list[str]
-    studies: list[str] | None  # None for all, those to come too
+    studies: list[str] | None  # None means all studies, including later ones.
 
 
 class Written(VersionedRecord):
@@ -65,7 +65,7 @@ class AddedAnnotation:
             self.record.write(self.folder / RECORD)
 
     def has_sums(self, study: str, column: Column) -> bool:
-        try:  # Reading all of it checks its checksums. A damaged one is simply made again.
+        try:  # Reading the file checks its checksums. A damaged one is made again.
             return str(read_arrays(self._sums(study, column))["stamp"]) == column.stamp
         except InputError:
             return False
@@ -93,7 +93,7 @@ class AddedAnnotation:
         return sorted(path.stem for path in (self.folder / "written").glob("*.json"))
 
     def discard(self) -> None:
-        """Remove it, and those of its files in the tree that the reference has not taken over."""
+        """Remove the annotation and its files in the tree, except any that the reference owns."""
         names: set[str] = set()
         for written in filter(None, map(self.written, self.written_studies)):
             names.update(written.sizes, written.gtfs)

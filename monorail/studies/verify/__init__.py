@@ -1,1 +1,1 @@
-"""`monorail verify`: checks of an output folder, which only read it."""
+"""`monorail verify`: check an output folder without changing it."""

@@ -1,4 +1,4 @@
-"""Going through an output folder a study at a time, from its runs to what was made from them."""
+"""Check an output folder one study at a time, from its runs to what was made from them."""
 
 import logging
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ def verify(
     sampling: Sampling | None = None,
     threads: int = 1,
 ) -> Checked:
-    """Check these studies, or all. What is wrong goes to `findings` as it is found."""
+    """Check these studies, or all. Each problem is added to `findings` as it is found."""
     if not (known := recorded_studies(out)):
         raise InputError.at(out.root, "holds no studies", "Name the --out folder of monorail run")
     if unknown := [study for study in studies if study not in known]:

@@ -1,4 +1,4 @@
-"""Which matrices a study should have, and what each is made from."""
+"""List the matrices that a study should have, and what each is made from."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
@@ -29,7 +29,11 @@ def reference_families(
     stranded: Sequence[str],
     written: Collection[Path],
 ) -> Iterator[Family]:
-    """`written` has the study's files. Imported runs leave it without those of read counts."""
+    """Yield the families of the reference's annotations.
+
+    `written` lists the study's files. A study with imported runs may have no matrices of read
+    counts.
+    """
     features: dict[str, Features] = {code: Genes(code, catalog) for code in catalog.codes}
     folder = partial(out.run, paths.study)
 
@@ -62,7 +66,7 @@ def added_families(
     stranded: Sequence[str],
     command: str,
 ) -> Iterator[Family]:
-    """`command` writes them again."""
+    """Yield the families of an added annotation. `command` is the one that writes them again."""
     features = annotation.features
 
     def piece_sums(run: str, track: str = "all") -> Sums:

@@ -1,4 +1,4 @@
-"""What is wrong, told once for each file."""
+"""Collect the problems that verification finds, with one for each file."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ REDO_RUN = "Restore it, or remove the run's folder and run or import it again"
 
 
 class Findings:
-    """A file's first fault is its finding, and what was made from that file is not blamed too."""
+    """The first problem of each file. Files that were made from a bad file are not reported too."""
 
     def __init__(self, show: Callable[[str], None] = lambda _: None) -> None:
         self.by_path: dict[Path, str] = {}
@@ -32,11 +32,11 @@ class Findings:
 
     @contextmanager
     def reading(self, path: Path, remedy: str) -> Iterator[None]:
-        """A failure to read ends the block, and is a finding with this remedy for its own."""
+        """Turn an error in reading `path` into a finding with this remedy, and leave the block."""
         try:
             yield
         except InputError as error:
-            # The error may name a file inside `path`, and ends with its remedy.
+            # The error may name a file inside `path`. Its own remedy, at the end, is replaced.
             told = re.fullmatch(rf"({re.escape(str(path))}.*?)[:,] (.*)\. .*", str(error), re.S)
             self.add(Path(told[1]) if told else path, told[2] if told else str(error), remedy)
         except OSError as error:

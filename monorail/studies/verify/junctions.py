@@ -1,4 +1,4 @@
-"""A study's junction files against its runs' tables. Memory follows the distinct junctions."""
+"""Check a study's junction files against its runs, in memory that grows with distinct junctions."""
 
 import filecmp
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,7 @@ _KINDS = ("ALL", "UNIQUE")
 
 
 class _Ranges:
-    """The rows of an RR file, as numbers, and what the runs have said of them so far."""
+    """The rows of an RR file as digests, and which of them have been seen in a run so far."""
 
     def __init__(self, path: Path, contigs: Contigs) -> None:
         places, traits = [np.empty(0, np.uint64)], [np.empty(0, np.uint64)]
@@ -42,7 +42,7 @@ class _Ranges:
         self.incomplete_runs: list[str] = []
 
     def look_for(self, run: str, places: Digests, traits: Digests) -> None:
-        order = np.argsort(places)  # Searching in order is kinder to the cache.
+        order = np.argsort(places)  # Searching in order makes better use of the cache.
         places, traits = places[order], traits[order]
         at = self._sorted.searchsorted(places)
         if (at == len(self._sorted)).any() or (self._sorted[at] != places).any():

@@ -1,4 +1,4 @@
-"""Matrices of sums and counts: all cells against the runs' summaries, and some against bigWigs."""
+"""Check all cells of the matrices against the runs' summaries, and a sample against bigWigs."""
 
 import random
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +22,7 @@ from monorail.system.parallel import ordered_map
 
 @dataclass(frozen=True)
 class Sampling:
-    """How much is compared with the bigWigs."""
+    """How many runs and rows are compared with the bigWigs."""
 
     runs: int = 3  # of each study
     rows: int = 200  # of each matrix
@@ -49,7 +49,7 @@ class Family:
 
 @dataclass(frozen=True)
 class _Matrix:
-    """What is kept of a file."""
+    """The digests and sampled cells of one matrix file."""
 
     file: SumsFile
     weights: Digests
@@ -125,7 +125,10 @@ class MatrixChecker:
         return None
 
     def _compare_with_bigwigs(self, family: Family, matrix: _Matrix, runs: Sequence[str]) -> None:
-        """The matrix agrees with the summaries, so what differs here is wrong in those."""
+        """Compare the sampled cells with the bigWigs.
+
+        The matrix already agrees with the summaries, so a difference is blamed on those.
+        """
         file, findings = matrix.file, self.findings
         if file.path in findings or not len(matrix.rows):
             return

@@ -1,6 +1,6 @@
-"""The bases that a matrix's rows stand for, and their coverage straight from a bigWig.
+"""Find the bases behind a matrix's rows, and sum their coverage directly from a bigWig.
 
-Nothing here uses the disjoint exons through which the matrices were made.
+This check is independent of the disjoint exons from which the matrices were made.
 """
 
 from collections.abc import Sequence
@@ -25,15 +25,15 @@ _OTHER_STRAND = {"plus": STRAND_SIGNS.index("-"), "minus": STRAND_SIGNS.index("+
 
 @dataclass(frozen=True)
 class RowBases:
-    """Some rows, each as stretches that do not overlap."""
+    """Some rows of a matrix, each as a set of stretches that do not overlap."""
 
     contig_names: Sequence[str]
     stretches: Intervals
-    owners: NDArray[np.int64]  # each stretch's place among the rows
+    owners: NDArray[np.int64]  # the row that each stretch belongs to
     strands: NDArray[np.uint8]  # of each row
 
     def sums(self, bigwig: Path, track: str) -> NDArray[np.float64]:
-        """On the track of one strand, the other's rows have nothing."""
+        """Sum the bigWig over each row. On a strand's track, rows of the other strand get 0."""
         with open_bigwig(str(bigwig)) as file:
             numbers = contig_numbers(self.contig_names, file.contigs)
             ours = self.stretches
@@ -45,7 +45,7 @@ class RowBases:
 
 
 def row_bases(features: Features, level: str, rows: NDArray[np.int64]) -> RowBases:
-    """`rows` are sorted."""
+    """Find the bases of these rows, which must be sorted."""
     each = np.arange(len(rows))
     if isinstance(features, BedRegions):
         regions, strands = features.pieces, features.columns.numbers("strands")

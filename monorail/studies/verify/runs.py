@@ -1,4 +1,4 @@
-"""Run folders against their manifests."""
+"""Check run folders against their manifests."""
 
 from dataclasses import dataclass
 
@@ -11,21 +11,21 @@ from monorail.system.parallel import ordered_map
 
 @dataclass(frozen=True, slots=True)
 class CheckedRun:
-    """The little that is kept of a manifest."""
+    """The parts of a run's manifest that later checks need."""
 
     folder: RunFolder
     bigwigs: dict[str, StoredFile | None]  # by track, those that the tree links to
 
 
 def run_names(out: OutputTree, study: str) -> list[str]:
-    """Those of folders that have lost their manifest too."""
+    """List a study's run folders, including those that have lost their manifest."""
     return sorted(path.name for path in (out.root / "runs" / study).glob("[!.]*") if path.is_dir())
 
 
 def check_runs(
     out: OutputTree, study: str, findings: Findings, threads: int
 ) -> dict[str, CheckedRun]:
-    """Returns the runs that have a manifest, by name."""
+    """Check each run's files, and return the runs that have a manifest, by name."""
 
     def check(name: str) -> CheckedRun | None:
         folder = out.run(study, name)

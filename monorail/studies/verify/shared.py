@@ -1,4 +1,4 @@
-"""The files that belong to no one study: annotations, and the lists of sources and of runs."""
+"""Check the files that studies share: annotations, and the lists of sources and of runs."""
 
 import filecmp
 import hashlib
@@ -25,9 +25,10 @@ _ROW_NAMES = {
 def check_annotation(
     genes: Genes, root: Path, organism: str, findings: Findings, remedies: tuple[str, str]
 ) -> None:
-    """The tree's GTFs against the rows by which the matrices are judged.
+    """Check that the tree's GTFs have the rows that the matrices are expected to have.
 
-    The remedies are for a file in the tree, and for the stored one that it is a copy of.
+    The first remedy is for a file in the tree, and the second for the stored file that it is a copy
+    of.
     """
     annotation = genes.catalog.annotation(genes.code)
     rows = {"gene": annotation.gene_ids, "exon": annotation.exon_ids}
@@ -54,7 +55,10 @@ def _check_gtf(
 def check_indexes(
     studies: Sequence[StudyPaths], known: Collection[str], findings: Findings
 ) -> None:
-    """`known` has every study of the output folder, checked or not."""
+    """Check the lists of sources and runs.
+
+    `known` has every study of the folder, checked or not.
+    """
     sources: dict[tuple[Path, str, str], list[StudyPaths]] = defaultdict(list)
     for paths in studies:
         sources[paths.root, paths.organism, paths.source].append(paths)
@@ -83,7 +87,7 @@ def _index_problem(
 
 
 def _digests_by_study(path: Path) -> Mapping[str, bytes]:
-    """Of the header and a study's rows. An index is never held, as it may list a million runs."""
+    """Digest the header and each study's rows, streaming an index that may be very long."""
     lines = (line for _, line in read_lines(path))
     header = next(lines, "").encode()
     digests: dict[str, bytes] = {}

@@ -1,4 +1,4 @@
-"""One study's files in the tree: against its receipt, each other, and its runs."""
+"""Check one study's files in the tree against its receipt, each other, and its runs."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from monorail.studies.verify.findings import AGGREGATE, REDO_RUN, REWRITE, Findi
 from monorail.studies.verify.runs import CheckedRun
 
 _KEYS = ("rail_id", "external_id", "study")
-_AUC = "bc_auc.all_reads_all_bases"  # What clients scale every count by.
+_AUC = "bc_auc.all_reads_all_bases"  # Clients scale every count by this.
 
 
 def check_checksums(out: OutputTree, receipt: Receipt, findings: Findings) -> None:
@@ -46,7 +46,8 @@ def check_links(paths: StudyPaths, runs: Mapping[str, CheckedRun], findings: Fin
         for track, stored in run.bigwigs.items():
             link, bigwig = paths.bigwig(name, track), run.folder.bigwig(track)
             if link.is_symlink():
-                if os.path.realpath(link) != os.path.realpath(bigwig):  # These survive a loop.
+                # `realpath` tolerates loops.
+                if os.path.realpath(link) != os.path.realpath(bigwig):
                     findings.add(link, f"does not lead to {bigwig}", REWRITE)
             elif stored:  # A copy of the tree may have files in place of links.
                 findings.compare(link, stored, REWRITE)
@@ -62,7 +63,7 @@ def read_table(path: Path, findings: Findings) -> MetadataTable | None:
 def check_tables(
     paths: StudyPaths, project: MetadataTable, runs: Mapping[str, CheckedRun], findings: Findings
 ) -> None:
-    """Clients join the tables on their keys."""
+    """Check that the metadata tables have the same keys, on which clients join them."""
     for path in *map(paths.table, (paths.source, *COMMON_TABLES)), paths.strand_table:
         if not (table := read_table(path, findings)):
             continue

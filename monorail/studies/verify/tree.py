@@ -86,7 +86,7 @@ class TreeVerifier:
                 self._check_added(annotation, paths, checker, columns, stranded, _AGGREGATE)
 
     def _check_outside_bigwigs(self, study: str) -> None:
-        """Nothing but its matrices tells such a study's columns, and its bigWigs are not kept."""
+        """Check a study of bigWigs from elsewhere, whose columns only its matrices record."""
         remedy = f"Remove it, then run {_REQUANTIFY}"
         for annotation in self._added:
             written = None
@@ -127,7 +127,7 @@ class TreeVerifier:
         )
 
     def _catalog(self, reference: str) -> Catalog | None:
-        """Its annotation files are checked when it is first opened."""
+        """Open a reference's catalog, checking its annotation files the first time."""
         if reference not in self._catalogs:
             self._catalogs[reference] = None
             root, remedies = self._out.recount3, (REWRITE, RESTORE_CATALOG)

@@ -169,7 +169,7 @@ def changed(change):
         ("sjout.zst", halve, "truncated or damaged"),
         ("sjout.zst", changed(lambda x: b"chrNone\t1\t90\t1\t1\t0\t1\t0\t9\n" + x), "line 1"),
         ("sjout.zst", changed(shift_junctions), "other bases in the reference"),
-        ("align.log", changed(lambda x: x[:-600]), "final figures"),
+        ("align.log", changed(lambda x: x[:-600]), "final metrics"),
         ("align.log", changed(lambda x: x + x), "2 tries"),
         ("fastq_check.tsv.zst", changed(lambda x: x[: x.rindex(b"\n9\t")]), "cut short"),
         ("bamcount_frag.tsv", changed(lambda x: x.partition(b"\n")[2]), "do not add up"),

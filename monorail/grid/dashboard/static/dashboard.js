@@ -50,7 +50,7 @@ function draw() {
 
 async function refresh() {
   const notice = document.getElementById("notice");
-  const stale = "These are the last figures seen.";
+  const stale = "These are the last metrics received.";
   try {
     const reply = await fetch(location.origin + location.pathname + location.search);
     const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");

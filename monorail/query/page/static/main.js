@@ -1,4 +1,4 @@
-// Follows the address: fetches what it names, and has each part of the page show that.
+// Follows the page's URL: fetches what it names, and has each part of the page show that.
 
 import { current, go, watchAddress } from "./address.js";
 import { byId, counted, html, keepingFocus, place, replace } from "./dom.js";

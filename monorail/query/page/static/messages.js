@@ -1,4 +1,4 @@
-// What the page says in words: its welcome, its faults, and the limits that apply to the view.
+// The page's messages: its welcome, its errors, and the limits that apply to the view.
 
 import { link, toRegion } from "./address.js";
 import { counted, html, number, place } from "./dom.js";

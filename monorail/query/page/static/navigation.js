@@ -10,7 +10,7 @@ export const spanOf = ({ start, end }) => end - start + 1;
 
 export const regionOf = ({ contig, start, end }) => `${contig}:${start}-${end}`;
 
-/** Scaled about `anchor` and then shifted, both in parts of its width, and kept on its contig. */
+/** Scales a view about `anchor` and shifts it, in fractions of its width, within its contig. */
 export function moved(view, scale, shift = 0, anchor = 0.5) {
   const old = spanOf(view);
   const span = Math.min(Math.max(Math.round(old * scale), MIN_SPAN), view.maxSpan, view.contig_length);

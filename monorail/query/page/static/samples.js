@@ -7,7 +7,7 @@ import { ask, route } from "./server.js";
 
 const [MAX_COLUMNS, MAX_KINDS] = [10, 4];
 
-/** Of hundreds of fields: the sample's names, those that the groups mention, then other kinds. */
+/** Chooses the fields to show: names, fields that the groups use, then other categories. */
 function chosenColumns(columns, query, categories) {
   const filters = `${query.a} ${query.b}`.toLowerCase();
   const mentioned = columns.slice(2).filter((name) => filters.includes(name.toLowerCase()));
@@ -22,7 +22,7 @@ function chosenColumns(columns, query, categories) {
 
 const parametersOf = ({ junction, a, b }) => ({ junction, a, b });
 
-/** A fault is an answer too, since the rest of the page stands without this part. */
+/** An error is shown in this panel alone, since the rest of the page works without it. */
 export const fetchSamples = (query) =>
   query.junction &&
   ask("samples", route(query.compilation, "page/samples", parametersOf(query))).catch((error) => ({ error }));

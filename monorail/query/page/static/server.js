@@ -1,4 +1,4 @@
-// Questions to the server. Addresses are relative, so the page also works under a proxy's prefix.
+// Requests to the server. URLs are relative, so the page also works under a proxy's prefix.
 
 import { queryString } from "./address.js";
 
@@ -28,7 +28,7 @@ async function fetchText(address, signal) {
   return text;
 }
 
-/** From the protocol's rows. A model that several annotations share is given once. */
+/** Parses transcripts from the protocol's rows. One that annotations share is given once. */
 export function parseTranscripts(text) {
   const models = new Map();
   for (const line of text.split("\n").filter(Boolean)) {
