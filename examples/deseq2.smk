@@ -11,7 +11,9 @@ ANNOTATION = "G026"
 
 def unique_gene_counts(wildcards):
     folder = f"results/recount3/human/data_sources/sra/gene_sums/{wildcards.study[-2:]}"
-    return f"{folder}/{wildcards.study}/sra.gene_unique_counts.{wildcards.study}.{ANNOTATION}.tsv.gz"
+    return (
+        f"{folder}/{wildcards.study}/sra.gene_unique_counts.{wildcards.study}.{ANNOTATION}.tsv.gz"
+    )
 
 
 rule deseq2:

@@ -30,8 +30,7 @@ for DERIVED in MONORAIL_WORKFLOW.derived:
             "{params.monorail:q} job freeze {params.arguments:q} --cores {threads} > {log:q} 2>&1"
 
     module:
-        name:
-            NAME
+        name: NAME
         snakefile:
             "derived_folder.smk"
         config:

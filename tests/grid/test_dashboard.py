@@ -24,9 +24,7 @@ from monorail.grid.leases import Leases, Report
 from monorail.grid.schema import Attempt, Node, Outcome, Project, Reference, now
 from monorail.sources.run_source import LaneSource, RunSource, SourceFile
 from monorail.sources.tasks import Task as RunTask
-from monorail.system.serving import listen
-from monorail.system.serving import make_server
-from monorail.system.serving import url_of
+from monorail.system.serving import listen, make_server, url_of
 from tests.support.browser import running_chromium, watched_page
 from tests.support.services import PASSWORD, running_postgres
 

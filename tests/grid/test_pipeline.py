@@ -1,5 +1,7 @@
 """A runner's work on one task: the per-sample Snakemake workflow, and what it reports back."""
 
+# ruff: noqa: F811  The fixtures are imported.
+
 import gzip
 import json
 import os
@@ -73,7 +75,7 @@ def test_the_workflow_fetches_and_summarizes_and_shows_no_secret(
         assert b"TOPSECRET" not in path.read_bytes(), path
 
 
-def test_the_class_and_the_cause_of_a_failure_come_back(attempt, archive, tmp_path):  # noqa: F811
+def test_the_class_and_the_cause_of_a_failure_come_back(attempt, archive, tmp_path):
     (cut := tmp_path / "cut.fq").write_text("@read\nACGT\n")
     with pytest.raises(InputError, match=r"cut\.fq.*the file ends inside the read"):
         attempt(cut)
@@ -85,7 +87,7 @@ def test_the_class_and_the_cause_of_a_failure_come_back(attempt, archive, tmp_pa
     assert not isinstance(caught.value, InputError)
 
 
-def test_an_interrupted_workflow_takes_its_jobs_along(attempt, archive, pairs):  # noqa: F811
+def test_an_interrupted_workflow_takes_its_jobs_along(attempt, archive, pairs):
     archive.files["/slow.gz"], archive.faults["/slow.gz"] = pairs[0][0].read_bytes(), ["stall"]
     interrupt, processes = threading.Event(), []
 
@@ -101,7 +103,7 @@ def test_an_interrupted_workflow_takes_its_jobs_along(attempt, archive, pairs): 
     wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in processes))
 
 
-def test_an_image_that_lacks_the_workflow_gets_the_commands(attempt, pairs, tmp_path, monkeypatch):  # noqa: F811
+def test_an_image_that_lacks_the_workflow_gets_the_commands(attempt, pairs, tmp_path, monkeypatch):
     """The engine is a stand-in. It refuses the flag as release 0.1 does, and runs the rest."""
     write_script(
         tmp_path / "docker",
