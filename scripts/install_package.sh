@@ -23,4 +23,4 @@ install=("$python" -m pip install --quiet --disable-pip-version-check --compile 
 "${install[@]}" --upgrade setuptools Cython
 "${install[@]}" --no-build-isolation --editable "$1"
 # Where PYTHONDONTWRITEBYTECODE is set, every command would otherwise compile the source again.
-$python -m compileall -q monorail
+$python -m compileall -q monorail snakemake_*_plugin_monorail

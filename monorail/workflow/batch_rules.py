@@ -62,8 +62,7 @@ class BatchRules:
             if self._left_to_batches(tasks)
         ]
         self._asked_for.update(asked_for)
-        receipt = self._runs.path(paths.BATCH_DONE)
-        return [receipt.format(study=study, batch=name) for study, name in asked_for]
+        return [self._runs.path(paths.BATCH_DONE, study=s, batch=name) for s, name in asked_for]
 
     def scheduled(self) -> dict[Key, list[Task]]:
         """Return the batches that are to run, without the runs that have jobs of their own."""
@@ -91,7 +90,7 @@ class BatchRules:
         return runs.may_fetch_ahead and any(map(runs.is_fetched_ahead, self._tasks(wildcards)))
 
     def reads(self, wildcards: Any) -> list[str]:
-        fetched = self._runs.path(paths.BATCH_FETCHED).format(**wildcards)
+        fetched = self._runs.path(paths.BATCH_FETCHED, **wildcards)
         return [fetched] if self._is_fetched_ahead(wildcards) else []
 
     def arguments(self, wildcards: Any, resources: Any) -> list[str]:

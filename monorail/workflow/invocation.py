@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from snakemake.exceptions import WorkflowError
-from snakemake.io import ancient
+from snakemake.io import ancient, local
 from snakemake.logging import logger
 from snakemake.settings.types import DeploymentMethod
 
@@ -87,7 +87,7 @@ class Invocation:
         """
         if not self.is_planning:
             return []
-        return [ancient(self._stamp) if is_current() else self._stamp]
+        return [ancient(local(self._stamp)) if is_current() else local(self._stamp)]
 
     @cached_property
     def _stamp(self) -> str:

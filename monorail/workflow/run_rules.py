@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from snakemake.io import ancient
+from snakemake.io import ancient, local
 
 from monorail.aligners.registry import ALIGNERS
 from monorail.errors import InputError
@@ -22,8 +22,11 @@ class RunRules:
         self.with_own_job: set[Key] = set()  # the runs whose files Snakemake has asked for
         self._root = invocation.path(plan.out.root)
 
-    def path(self, pattern: str) -> str:
-        return pattern if self._root == "." else f"{self._root}/{pattern}"
+    def path(self, pattern: str, **wildcards: str) -> str:
+        """Name a file of the output folder. It stays there even with a default storage provider."""
+        name = pattern.format(**wildcards) if wildcards else pattern
+        marked: str = local(name if self._root == "." else f"{self._root}/{name}")
+        return marked
 
     @cached_property
     @plain_errors
@@ -63,7 +66,7 @@ class RunRules:
         Local reads are not listed, because Snakemake would then stop all runs for one missing file.
         """
         is_fetched = self.is_fetched_ahead(self.task(wildcards))
-        return [self.path(paths.FETCHED).format(**wildcards)] if is_fetched else []
+        return [self.path(paths.FETCHED, **wildcards)] if is_fetched else []
 
     def frozen(self, wildcards: Any) -> list[str]:
         """List what a derived source has frozen. A current run is not redone for their dates."""

@@ -57,8 +57,7 @@ class FolderRules:
     def _manifests(self, tasks: Iterable[Task]) -> list[str]:
         if self.invocation.driver.get("pending_only"):
             tasks = (task for task in tasks if (task.study, task.name) in self.plan.pending)
-        pattern = self.runs.path(paths.MANIFEST)
-        return [pattern.format(study=task.study, run=task.name) for task in tasks]
+        return [self.runs.path(paths.MANIFEST, study=task.study, run=task.name) for task in tasks]
 
     def _studies(self, wildcards: Any) -> Iterable[str]:
         """Return the job's study, or all studies for a job that has none."""
@@ -144,12 +143,14 @@ class StageRules:
         self._folder, self.stage = folder, stage
         named = stage.study_files(folder.layout).items()
         self.files = {name: folder.runs.path(file) for name, file in named}
-        has_suffix = any("{suffix}" in file for _, file in named)
+        self._patterns = [file for _, file in named]
+        has_suffix = any("{suffix}" in file for file in self._patterns)
         inner = "{suffix}/{study}" if has_suffix else "{study}"  # A log needs all of the wildcards.
         self.log = folder.runs.path(f"logs/{stage.name}/{inner}.log")
 
     def main_file(self, study: str) -> str:
-        return next(iter(self.files.values())).format(study=study, suffix=study[-2:])
+        """Name the one file that stands for all of a study's."""
+        return self._folder.runs.path(self._patterns[0], study=study, suffix=study[-2:])
 
     @plain_errors
     def stamp(self, wildcards: Any) -> list[str]:
