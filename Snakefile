@@ -1,6 +1,6 @@
 # Raw reads to a recount3 tree. docs/workflow.md says how to run this, and how to add a rule.
 
-from monorail.workflow.targets import Targets
+from monorail.workflow.rules.targets import Targets
 
 
 include: "rules/common.smk"
@@ -9,7 +9,7 @@ include: "rules/batch.smk"
 include: "rules/study.smk"
 
 
-MONORAIL_WORKFLOW = Targets(INVOCATION, FOLDER)
+MONORAIL_WORKFLOW = Targets(FOLDER)
 
 
 include: "rules/derived.smk"
@@ -34,12 +34,12 @@ rule all:
 
 
 onstart:
-    MONORAIL_WORKFLOW.on_start()
+    MONORAIL_WORKFLOW.hooks.on_start()
 
 
 onsuccess:
-    MONORAIL_WORKFLOW.on_end()
+    MONORAIL_WORKFLOW.hooks.on_end()
 
 
 onerror:
-    MONORAIL_WORKFLOW.on_end(has_failed=True)
+    MONORAIL_WORKFLOW.hooks.on_end(has_failed=True)

@@ -1,4 +1,4 @@
-# Small runs, many to a job. monorail/workflow/batch_rules.py explains how they join the rest.
+# Small runs, many to a job. monorail/workflow/rules/batches.py explains how they join the rest.
 
 BATCHES = FOLDER.batches
 
@@ -32,7 +32,7 @@ rule summarize_batch:
     """Make many small runs of a study, side by side. Another try makes only the missing ones."""
     input:
         reads=BATCHES.reads,
-        frozen=RUNS.frozen,
+        frozen=BATCHES.frozen,
         plan=BATCHES.stamp,
     output:
         done=touch(RUNS.path(paths.BATCH_DONE)),

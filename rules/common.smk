@@ -4,8 +4,8 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from monorail.workflow.invocation import Invocation
-from monorail.workflow.study_rules import FolderRules
+from monorail.workflow.rules.invocation import Invocation
+from monorail.workflow.rules.studies import FolderRules
 
 min_version("9.27")
 

@@ -57,7 +57,7 @@ rule summarize_run:
     params:
         monorail=INVOCATION.monorail,
         arguments=RUNS.arguments,
-        fetched=RUNS.fetch_folder,
+        fetched=RUNS.fetch_folders,
     shell:
         # The command deletes the reads that were fetched for it, unless it is killed.
         "{params.monorail:q} sample {wildcards.run:q} --study {wildcards.study:q}"

@@ -38,7 +38,7 @@ def batch(
     from monorail.store.output_tree import OutputTree
     from monorail.studies.derived_sources import recipe_for
     from monorail.summarize.options import RunOptions
-    from monorail.workflow.batch_job import BatchJob
+    from monorail.workflow.jobs.batch import BatchJob
 
     chosen = RunOptions.from_config(json.loads(options))
     recipe = recipe_for(OutputTree(out), Reference.open(reference, chosen.aligner), chosen, derive)

@@ -28,7 +28,7 @@ def demo(
     from monorail.aligners.registry import ALIGNERS
     from monorail.simulate.study import simulate_study
     from monorail.store.aligners import DEFAULT_ALIGNER
-    from monorail.workflow.driver import run_workflow
+    from monorail.workflow.driver.command import run_workflow
 
     ALIGNERS[DEFAULT_ALIGNER].require()
     inputs, reference, results = out / "input", out / "reference", out / "results"

@@ -18,7 +18,7 @@ from monorail.studies.stages import STAGES
 from monorail.summarize.options import RunOptions
 
 if TYPE_CHECKING:
-    from monorail.workflow.outcome import WorkflowResult
+    from monorail.workflow.driver.outcome import WorkflowResult
 
 logger = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False)
@@ -67,7 +67,7 @@ def run(
 
     Repeat the command to resume. Arguments after `--` go to Snakemake, as in `-- --dry-run`.
     """
-    from monorail.workflow.driver import run_workflow
+    from monorail.workflow.driver.command import run_workflow
 
     derived = [source.option for source in DERIVED_SOURCES.values()]
     if (junctions or renew_junctions) and study_options.isdisjoint(derived):

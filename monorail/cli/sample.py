@@ -92,8 +92,8 @@ def sample(
     from monorail.store.output_tree import OutputTree
     from monorail.studies.derived_sources import recipe_for
     from monorail.system.parallel import available_cores
-    from monorail.workflow.one_run import OneRun
-    from monorail.workflow.status import reporting
+    from monorail.workflow.jobs.one_run import OneRun
+    from monorail.workflow.jobs.status import reporting
 
     with reporting(status_file):
         lanes = _lanes(*(_files(given) for given in (reads, fastq_1, fastq_2, unpaired, bam)))

@@ -21,8 +21,8 @@ from monorail.sources.run_source import RunSource
 from monorail.store.output_tree import OutputTree
 from monorail.summarize.options import RunOptions
 from monorail.workflow.failures import cause_in
+from monorail.workflow.jobs.status import read_status
 from monorail.workflow.resources import input_mb
-from monorail.workflow.status import read_status
 
 Engine = Literal["native", "docker", "podman", "apptainer"]
 

@@ -15,6 +15,8 @@ from monorail.store.run_reads import Strandedness
 from monorail.store.study_notes import read_notes, record_study
 from monorail.system.atomic import replacing_file
 
+Key = tuple[str, str]  # a study and a run
+
 
 @dataclass(frozen=True)
 class Task:
@@ -27,6 +29,10 @@ class Task:
     @classmethod
     def of(cls, run: SheetRun) -> "Task":
         return cls(run.study, run.name, run.source, run.strandedness, run.metadata)
+
+    @property
+    def key(self) -> Key:
+        return self.study, self.name
 
     @property
     def label(self) -> str:

@@ -13,6 +13,7 @@ from monorail.store.output_tree import OutputTree
 from monorail.store.run_folder import RunFolder, refuse_other_aligner
 from monorail.store.study_notes import follow_selection, record_study
 from monorail.studies.recount3.rail_ids import assign_rail_ids
+from monorail.studies.stage import Failure
 from monorail.system import kept_files
 from monorail.system.atomic import locked, write_if_changed
 from monorail.workflow import paths
@@ -105,19 +106,19 @@ def begin(plan: Plan, attempted: Collection[Task]) -> None:
             _move(earlier, folder)
 
 
-def conclude(plan: Plan, attempted: Collection[Task]) -> None:
+def conclude(plan: Plan, attempted: Collection[Task], failed: Collection[Failure]) -> None:
     """Take the outdated results of runs that failed out of the folder, without losing them."""
     out, plan = plan.out, plan.afresh()
     _discard_fetched(out)
     if not plan.is_ready:
         return
+    for failure in failed:
+        _set_aside(out, failure.study, failure.run)
     for task in attempted:
-        if plan.recipe.is_current(task):
-            earlier = paths.of_run(out, paths.SUPERSEDED, task)
-            shutil.rmtree(earlier, ignore_errors=True)
+        earlier = paths.of_run(out, paths.SUPERSEDED, task)
+        if earlier.exists() and plan.recipe.is_current(task):
+            shutil.rmtree(earlier)
             _remove_if_empty(earlier.parent, earlier.parent.parent)
-        else:
-            _set_aside(out, task.study, task.name)
     if parent := out.parent:
         _set_aside_unrenewed(plan, parent)
 

@@ -6,15 +6,16 @@ Everything here is worked out when it is first needed, since cluster jobs read t
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 
 from monorail.reference.folder import Reference
 from monorail.sources.inputs import gather_runs
 from monorail.sources.recipe import Recipe
-from monorail.sources.tasks import Task, archive_cache, read_tasks
+from monorail.sources.tasks import Key, Task, archive_cache, read_tasks
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import read_notes, require_source_name, selected_runs
 from monorail.studies.derived_source import DerivedSource, Freeze
@@ -23,8 +24,6 @@ from monorail.studies.stage import Stage
 from monorail.summarize.options import RunOptions
 from monorail.workflow.config import DRIVER, Config
 from monorail.workflow.left_out import describe_left_out
-
-Key = tuple[str, str]  # a study and a run
 
 
 class Inputs:
@@ -74,6 +73,7 @@ class Plan:
 
     derived_name: str | None = None
     rule_prefix = ""
+    frozen_files: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.out = inputs, inputs.out
@@ -82,7 +82,7 @@ class Plan:
     @cached_property
     def tasks(self) -> dict[Key, Task]:
         require_source_name(self.source)
-        return {(task.study, task.name): task for task in self.inputs.tasks if self._accepts(task)}
+        return {task.key: task for task in self.inputs.tasks if self._accepts(task)}
 
     @cached_property
     def studies(self) -> dict[str, list[Task]]:
@@ -142,7 +142,7 @@ class DerivedPlan(Plan):
         super().__init__(inputs)
         config = inputs.config
         self.derived, self.derived_name = derived, derived.name
-        self.rule_prefix = f"{derived.name}_"
+        self.rule_prefix, self.frozen_files = f"{derived.name}_", derived.frozen_files
         self.out, self.source = derived.out(inputs.out), derived.source_name(self.source)
         self.step: str | None = config[f"{derived.option}_step"]
         self.is_asked_for = bool(config[derived.option] or self.step)

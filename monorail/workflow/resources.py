@@ -10,6 +10,7 @@ from typing import Self
 from monorail.aligners.registry import ALIGNERS
 from monorail.aligners.shared_index import can_share
 from monorail.reference.folder import Reference
+from monorail.sources.recipe import Recipe
 from monorail.sources.run_source import RunSource, SourceFile
 from monorail.sources.tasks import Task
 from monorail.summarize.options import RunOptions
@@ -63,19 +64,31 @@ def input_mb(source: RunSource) -> int:
     return sum(lanes) // 10**6
 
 
-def run_minutes(reference: Reference, reads_mb: int, threads: int, attempt: int) -> int:
-    loading = reference.index_bytes / 10**6 / _INDEX_MB_PER_MINUTE
-    return ceil(15 + loading + reads_mb / _READS_MB_PER_CORE_MINUTE / threads) * attempt**2
+@dataclass(frozen=True)
+class JobSize:
+    """Estimates what a job needs to make its runs. Each further attempt asks for more."""
 
+    recipe: Recipe
+    reads_mb: Sequence[int]  # of each run
+    is_batch: bool
 
-def batch_minutes(reference: Reference, sizes_mb: Sequence[int], threads: int, attempt: int) -> int:
-    starting = ceil(len(sizes_mb) / _SMALL_RUNS_PER_CORE_MINUTE / threads)
-    return run_minutes(reference, sum(sizes_mb), threads, attempt) + starting * attempt**2
+    def each_mb(self, attempt: int = 1) -> int:
+        """Return the memory for one run at a time, besides an index that they can share."""
+        options, largest_mb = self.recipe.options, max(self.reads_mb, default=0)
+        own_mb = working_mb(options, largest_mb, attempt, is_batched=self.is_batch)
+        return own_mb + own_index_mb(self.recipe.reference)
 
+    def minutes(self, threads: int, attempt: int) -> int:
+        loading = self.recipe.reference.index_bytes / 10**6 / _INDEX_MB_PER_MINUTE
+        aligning = sum(self.reads_mb) / _READS_MB_PER_CORE_MINUTE / threads
+        starting = (
+            len(self.reads_mb) / _SMALL_RUNS_PER_CORE_MINUTE / threads if self.is_batch else 0
+        )
+        return (ceil(15 + loading + aligning) + ceil(starting)) * attempt**2
 
-def run_disk_mb(reads_mb: int, options: RunOptions, attempt: int) -> int:
-    per_read_mb = 1 + sum(product.disk_per_read_mb for product in options.products)
-    return (1_000 + reads_mb * per_read_mb) * attempt
+    def disk_mb(self, attempt: int) -> int:
+        per_read_mb = 1 + sum(product.disk_per_read_mb for product in self.recipe.options.products)
+        return (1_000 + sum(self.reads_mb) * per_read_mb) * attempt
 
 
 def aggregate_memory_mb(attempt: int) -> int:

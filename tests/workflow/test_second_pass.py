@@ -17,7 +17,7 @@ from monorail.formats.intervals import Contigs
 from monorail.store.output_tree import OutputTree
 from monorail.studies.second_pass.junction_list import read_junction_list
 from monorail.studies.stage import Failure
-from monorail.workflow.outcome import FolderResult, WorkflowResult
+from monorail.workflow.driver.outcome import FolderResult, WorkflowResult
 from tests.support import oracles
 from tests.support.matrices import matrices_of
 from tests.support.query_server import serving

@@ -17,7 +17,7 @@ from monorail.reference.folder import Reference
 from monorail.sources.inputs import gather_runs
 from monorail.sources.settings import Settings
 from monorail.sources.sheet import SheetRun, report_missing_files
-from monorail.sources.tasks import Task, archive_cache
+from monorail.sources.tasks import Key, Task, archive_cache
 from monorail.store.output_tree import OutputTree
 from monorail.store.study_notes import DEFAULT_SOURCE
 from monorail.studies.derived_sources import DERIVED_SOURCES
@@ -27,11 +27,11 @@ from monorail.summarize.options import RunOptions
 from monorail.system.parallel import available_cores
 from monorail.workflow import bookkeeping
 from monorail.workflow.config import DRIVER, Config, complete_config
+from monorail.workflow.driver.launcher import Launcher
+from monorail.workflow.driver.outcome import FolderResult, WorkflowResult
 from monorail.workflow.failures import describe, failed_runs
-from monorail.workflow.launcher import Launcher
 from monorail.workflow.left_out import describe_left_out
-from monorail.workflow.outcome import FolderResult, WorkflowResult
-from monorail.workflow.plan import DerivedPlan, Inputs, Key, Plan
+from monorail.workflow.plan import DerivedPlan, Inputs, Plan
 
 logger = logging.getLogger(__name__)
 
@@ -125,7 +125,7 @@ class _Driver:
                 return self._result
             failed = self._finish(inputs.plan, before[inputs.out], options=inputs.study_options)
             lost = {(failure.study, failure.run) for failure in failed}
-            tasks = [task for task in tasks if (task.study, task.name) not in lost]
+            tasks = [task for task in tasks if task.key not in lost]
             try:
                 for plan in Inputs(self._config, logger.warning, tasks).derived_plans:
                     if plan.is_asked_for and tasks:
@@ -173,8 +173,8 @@ class _Driver:
         self, plan: Plan, before: Versions, *, title: str = "", options: Collection[str] = ()
     ) -> list[Failure]:
         """Aggregate a folder, note how its runs went, and return those that failed."""
-        bookkeeping.conclude(plan, plan.pending.values())
         failed = failed_runs(plan, plan.pending.values())
+        bookkeeping.conclude(plan, plan.pending.values(), failed)
         made = [key for key, version in _versions(plan).items() if version != before.get(key)]
         for study, run in made:
             for warning in plan.out.run(study, run).manifest.warnings:

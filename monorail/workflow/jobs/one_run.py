@@ -16,7 +16,7 @@ from monorail.sources.tasks import Task
 from monorail.store.names import require_safe_name
 from monorail.system import kept_files
 from monorail.workflow import paths
-from monorail.workflow.status import read_status, timing, update_status
+from monorail.workflow.jobs.status import read_status, timing, update_status
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ class OneRun:
         return folder
 
     def _run_snakemake(self, home: Path) -> None:
-        from monorail.workflow.driver_socket import start_snakemake
+        from monorail.workflow.driver.driver_socket import start_snakemake
         from monorail.workflow.failures import cause_in
 
         out, status = self.recipe.out, (self.status_file or home / "status.json").absolute()

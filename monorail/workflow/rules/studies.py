@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from monorail.errors import InputError, MonorailError
@@ -10,10 +11,10 @@ from monorail.sources.tasks import Task
 from monorail.studies.stage import Layout, Stage
 from monorail.studies.stages import STAGES, chosen_stages
 from monorail.workflow import paths, resources
-from monorail.workflow.batch_rules import BatchRules
-from monorail.workflow.invocation import Invocation, plain_errors
 from monorail.workflow.plan import Plan
-from monorail.workflow.run_rules import RunRules
+from monorail.workflow.rules.batches import BatchRules
+from monorail.workflow.rules.invocation import Invocation, plain_errors
+from monorail.workflow.rules.runs import RunRules
 
 
 class FolderRules:
@@ -44,6 +45,17 @@ class FolderRules:
         named = (stage.shared_files(self.layout).items() for stage in chosen_stages())
         return {name: self.runs.path(file) for files in named for name, file in files}
 
+    @cached_property
+    def own_places(self) -> list[Path]:
+        """The files and folders at the top of the output folder that monorail's rules write."""
+        named = [
+            *(stage.study_files(self.layout) for stage in STAGES.values()),
+            *(stage.shared_files(self.layout) for stage in STAGES.values()),
+            self.plan.frozen_files,
+        ]
+        files = [paths.RUN, *(file for each in named for file in each.values())]
+        return [self.plan.out.root / top for top in {Path(file).parts[0] for file in files}]
+
     def other_files(self) -> Iterator["OtherFiles"]:
         for stage in STAGES.values():
             files = StageRules(self, stage).files or self.shared_files
@@ -56,7 +68,7 @@ class FolderRules:
 
     def _manifests(self, tasks: Iterable[Task]) -> list[str]:
         if self.invocation.driver.get("pending_only"):
-            tasks = (task for task in tasks if (task.study, task.name) in self.plan.pending)
+            tasks = (task for task in tasks if task.key in self.plan.pending)
         return [self.runs.path(paths.MANIFEST, study=task.study, run=task.name) for task in tasks]
 
     def _studies(self, wildcards: Any) -> Iterable[str]:
@@ -99,6 +111,11 @@ class FolderRules:
             studies = sorted({study for study, _ in self.plan.pending})
         stages = [rules for rules in self.stages if rules.stage in chosen]
         return [rules.main_file(study) for rules in stages for study in studies]
+
+    @property
+    def will_freeze(self) -> bool:
+        """Whether a job is to freeze this folder's derived source."""
+        return False
 
     def parent_files(self, wildcards: Any) -> list[str]:
         """List the files of a parent folder that this folder's aggregation goes on to change."""

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from monorail.workflow import paths
-from monorail.workflow.batch_job import events_of
+from monorail.workflow.driver.progress import Event
 from monorail.workflow.failures import cause_in
+from monorail.workflow.jobs.batch import events_of
 from monorail.workflow.plan import Plan
-from monorail.workflow.progress import Event
 
 News = Iterator[tuple[Event, str]]  # Each event comes with the label of its run.
 

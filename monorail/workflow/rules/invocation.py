@@ -117,28 +117,29 @@ class Invocation:
             write_if_changed(stored, json.dumps(sorted(self._forced)).encode())
 
     def outputs_to_make(self) -> Iterator[Path]:
-        """Yield the outputs inside the output folder of all jobs that are to run."""
-        files = (
-            Path(file).absolute()
-            for job in self._workflow.dag.needrun_jobs()
-            for file in job.output
-        )
-        return (file for file in files if file.is_relative_to(self.inputs.out.root))
+        """Yield the outputs of all jobs that are to run."""
+        jobs = self._workflow.dag.needrun_jobs()
+        return (Path(file).absolute() for job in jobs for file in job.output)
 
     @property
     def is_on_one_machine(self) -> bool:
         return bool(self.is_planning and self._workflow.local_exec)
 
     @property
-    def uses_own_tools(self) -> bool:
-        """Whether jobs have this machine's tools, and not those of conda or of an image."""
-        return not self._workflow.deployment_settings.deployment_method
+    def runs_jobs_here(self) -> bool:
+        """Whether jobs have this machine and its tools, and not those of conda or of an image."""
+        return self.is_on_one_machine and not self._workflow.deployment_settings.deployment_method
 
     @property
     def limits_downloads(self) -> bool:
         """Whether monorail's scheduler plugin is keeping downloads just ahead of the aligner."""
         settings = self._workflow.scheduling_settings
         return settings is not None and settings.scheduler == "monorail"
+
+    @property
+    def may_fetch_ahead(self) -> bool:
+        """Whether fetch jobs may run. On one machine, with no limit, they would fill the disk."""
+        return self.limits_downloads or not self.is_on_one_machine
 
     @property
     def memory_limit_mb(self) -> int | None:

@@ -9,10 +9,10 @@ from pathlib import Path
 from monorail.errors import InputError, MonorailError
 from monorail.workflow import paths
 from monorail.workflow.config import DRIVER, Config
-from monorail.workflow.driver_socket import Snakemake, start_snakemake
-from monorail.workflow.job_events import JobEvents
+from monorail.workflow.driver.driver_socket import Snakemake, start_snakemake
+from monorail.workflow.driver.job_events import JobEvents
+from monorail.workflow.driver.progress import show_progress
 from monorail.workflow.plan import Plan
-from monorail.workflow.progress import show_progress
 from monorail.workflow.resources import Budget
 
 _NEEDED_AFTERWARDS = ("recount3.tree", "requantify.matrices", "report.publish", "report.page")

@@ -27,7 +27,7 @@ from monorail.sources.recipe import Recipe
 from monorail.sources.tasks import Task, read_tasks
 from monorail.store.manifests import build_validators
 from monorail.workflow import paths
-from monorail.workflow.progress import Event
+from monorail.workflow.driver.progress import Event
 
 logger = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""`monorail run`, which starts Snakemake and shows its progress."""

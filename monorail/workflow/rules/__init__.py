@@ -1,0 +1,1 @@
+"""The input functions and resource estimates of the rules, and the workflow's hooks."""
