@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.human_runs import CODE, STUDY, human_runs
-from benchmarks.timing import MONORAIL, WORK, measure
+from benchmarks.timing import MONORAIL, RELEASE, WORK, compare, measure
 from monorail.formats.gzip_blocks import compress
 from monorail.reference.catalog import Catalog
 from monorail.store.output_tree import OutputTree
@@ -100,6 +100,9 @@ def main():
             f"ratio {ours / (reading + compressing):.2f}",
             flush=True,
         )
+        if RELEASE:
+            afresh = [["rm", "-rf", out.recount3], [*command, "--cores", options.cores]]
+            compare({"aggregate": afresh}, scratch, options.repeats)
         if runs <= PANDAS_RUNS and not options.no_pandas:
             root = Path(__file__).parents[1]
             itself = ["env", f"PYTHONPATH={root}", sys.executable, "-m", "benchmarks.aggregation"]

@@ -11,11 +11,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-MONORAIL = [sys.executable, "-m", "monorail"]
+MONORAIL = [sys.executable, "-P", "-m", "monorail"]
 # Generated inputs are kept here between runs.
 WORK = Path(os.environ.get("MONORAIL_BENCHMARK_WORK", Path(__file__).parent / "work")).absolute()
+# This names a compiled checkout of a release, with which monorail's commands are then timed too.
+RELEASE = os.environ.get("MONORAIL_BENCHMARK_RELEASE")
 
 Command = Sequence[object]
+
+_RELEASED = ", released"
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,20 @@ class Cost:
     seconds: float
     cpu_seconds: float
     megabytes: float  # the peak of the largest process
+
+
+def as_released(command: Command) -> Command:
+    return ["env", f"PYTHONPATH={Path(RELEASE or '').absolute()}", *command]
+
+
+def with_release(contenders: Mapping[str, Sequence[Command]]) -> dict[str, Sequence[Command]]:
+    """Follow each contender that runs monorail with a twin that runs the release."""
+    every = {}
+    for name, commands in contenders.items():
+        every[name] = commands
+        if RELEASE and any("monorail" in command for command in commands):
+            every[f"{name}{_RELEASED}"] = list(map(as_released, commands))
+    return every
 
 
 def measure(commands: Sequence[Command], folder: Path) -> Cost:
@@ -52,6 +70,7 @@ def compare(
 
     Each one's last output stays in a subfolder of its name.
     """
+    asked, contenders = contenders, with_release(contenders)
     rounds = [
         {name: measure(commands, folder / name) for name, commands in contenders.items()}
         for _ in range(repeats)
@@ -65,14 +84,18 @@ def compare(
         for name in contenders
     }
     peer = next(iter(costs.values()))
-    print(f"{'':24}{'wall s':>9}{'ratio':>8}{'CPU s':>9}{'peak MB':>9}  each round, wall s")
+    print(f"{'':36}{'wall s':>9}{'ratio':>8}{'CPU s':>9}{'peak MB':>9}  each round, wall s")
     for name, cost in costs.items():
         times = " ".join(f"{each[name].seconds:.1f}" for each in rounds)
         print(
-            f"{name:24}{cost.seconds:9.2f}{cost.seconds / peer.seconds:8.2f}"
+            f"{name:36}{cost.seconds:9.2f}{cost.seconds / peer.seconds:8.2f}"
             f"{cost.cpu_seconds:9.1f}{cost.megabytes:9.0f}  {times}"
         )
-    return costs
+    for name, cost in costs.items():
+        if released := costs.get(f"{name}{_RELEASED}"):
+            wall, cpu = cost.seconds / released.seconds, cost.cpu_seconds / released.cpu_seconds
+            print(f"{name}: {wall:.2f} of the release's time, and {cpu:.2f} of its CPU time")
+    return {name: costs[name] for name in asked}
 
 
 def compare_calls(title: str, contenders: Mapping[str, Callable[[], object]], repeats: int) -> None:

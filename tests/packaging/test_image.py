@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.airway import assert_as_released
 from tests.support.matrices import matrices_of
 from tests.support.packaging import CHECKOUT, locked_versions, run
 from tests.support.podman import LENT, USES_PODMAN, lent_pip_settings
@@ -75,24 +76,40 @@ def test_a_study_by_hand_gives_the_native_matrices(image, native, study, referen
     assert {path.stat().st_uid for path in out.rglob("*")} == {STRANGER}
 
 
-def test_a_grid_runner_gives_the_native_matrices(cli, image, native, study, reference, tmp_path):
+def on_the_grid(cli, image, sheet, reference, folder, runs):
+    """Have a runner make each run by the per-sample workflow, in one container."""
+
     def grid(*arguments):
-        return cli("grid", *arguments, cwd=tmp_path, timeout=600).stdout
+        return cli("grid", *arguments, cwd=folder, timeout=600).stdout
 
     grid("init")
     places = f"--reference={reference.path}", "--out=out", f"--image={image}"
-    grid("enqueue", study.sheet, "--project=p", *places)
+    grid("enqueue", sheet, "--project=p", *places)
     grid(
         *"work --until-empty --runners=1 --cores=1 --min-free-disk=0 --backoff=0.1s".split(),
-        "--direct-below=0",
-        *("--container=podman", f"--container-args=--network=none --label=of={image}"),
+        *("--direct-below=0", "--container=podman"),
+        f"--container-args=--network=none --label=of={folder.name}",
     )
     status = json.loads(grid("status", "--json", "--failed"))
-    assert status["done"] == len(study.runs), status
+    assert status["done"] == runs, status
     grid("collect")
-    assert matrices_of(tmp_path / "out") == native
-    asked = "--stream=false", "--filter=event=start", f"--filter=label=of={image}"
-    assert len(run("podman", "events", *asked).stdout.splitlines()) == len(study.runs)
+    assert (folder / "out/report.html").is_file()
+    asked = "--stream=false", "--filter=event=start", f"--filter=image={image}"
+    started = run("podman", "events", *asked).stdout.splitlines()
+    assert sum(f"of={folder.name}" in line for line in started) == runs
+    return folder / "out"
+
+
+def test_a_grid_runner_gives_the_native_matrices(cli, image, native, study, reference, tmp_path):
+    out = on_the_grid(cli, image, study.sheet, reference, tmp_path, len(study.runs))
+    assert matrices_of(out) == native
+
+
+def test_airway_on_the_grid_gives_the_releases_bytes(
+    cli, image, airway, airway_reference, tmp_path
+):
+    sheet = airway / "samples.tsv"
+    assert_as_released(on_the_grid(cli, image, sheet, airway_reference, tmp_path, runs=3))
 
 
 def test_snakemake_runs_without_a_name_or_a_home(image, out):

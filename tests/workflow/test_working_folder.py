@@ -138,3 +138,30 @@ def test_on_slurm_a_cancelled_job_is_retried_with_more(init, expected, tmp_path)
     assert sorted(job["JobState"] for job in jobs) == ["CANCELLED", *["COMPLETED"] * 4]
     cancelled = next(job for job in jobs if job["JobState"] == "CANCELLED")
     assert 4 * int(cancelled["TimeLimit"]) in [int(job["TimeLimit"]) for job in jobs]
+
+
+@pytest.mark.slow
+def test_on_slurm_a_run_can_be_forced_and_a_failed_redo_loses_nothing(
+    cli, study, reference, tmp_path
+):
+    reads = Path(shutil.copy(next(iter(study.runs.values())).files[0], tmp_path))
+    (tmp_path / "sheet.csv").write_text(f"run,study,fastq_1\na,S1,{reads}\n")
+    target = "results/runs/S1/a/all.bw"
+    with running_slurm() as (environment, _):
+        places = "--sheet", tmp_path / "sheet.csv", "--reference", reference.path
+        cli("init", tmp_path, *places, "--partition=work", "--account=lab", env=environment)
+        snakemake(tmp_path, target, "--cores=2")
+        first = (tmp_path / target).stat().st_ino
+        forced = [SNAKEMAKE, target, "--force", "--profile=slurm", "--retries=0"]
+        subprocess.run(forced, cwd=tmp_path, env=environment, check=True, timeout=600)
+        second = (tmp_path / target).stat().st_ino
+        assert second != first
+
+        # The file keeps its size and date, so the run stays current.
+        status = reads.stat()
+        reads.write_bytes(b"?" * status.st_size)
+        os.utime(reads, ns=(status.st_atime_ns, status.st_mtime_ns))
+        assert subprocess.run(forced, cwd=tmp_path, env=environment, timeout=600).returncode == 1
+    assert (tmp_path / target).stat().st_ino == second
+    cli("aggregate", tmp_path / "results")
+    cli("verify", tmp_path / "results")
