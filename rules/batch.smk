@@ -22,18 +22,15 @@ rule fetch_batch:
     resources:
         downloads=1,
     params:
-        monorail=INVOCATION.monorail,
-        arguments=BATCHES.arguments,
+        monorail_batch=BATCHES.command,
     shell:
-        "{params.monorail:q} batch {params.arguments:q} --fetch --lenient > {log:q} 2>&1"
+        "{params.monorail_batch:q} --fetch --lenient > {log:q} 2>&1"
 
 
 rule summarize_batch:
     """Make many small runs of a study, side by side. Another try makes only the missing ones."""
     input:
-        reads=BATCHES.reads,
-        frozen=BATCHES.frozen,
-        plan=BATCHES.stamp,
+        unpack(BATCHES.inputs),
     output:
         done=touch(RUNS.path(paths.BATCH_DONE)),
     log:
@@ -46,12 +43,11 @@ rule summarize_batch:
         runtime=BATCHES.minutes,
         disk_mb=BATCHES.disk_mb,
     params:
-        monorail=INVOCATION.monorail,
-        arguments=BATCHES.arguments,
+        monorail_batch=BATCHES.command,
         at_once=BATCHES.at_once,
         fetched=BATCHES.fetch_folders,
     shell:
-        "{params.monorail:q} batch {params.arguments:q} --lenient --at-once {params.at_once}"
+        "{params.monorail_batch:q} --lenient --at-once {params.at_once}"
         " --cores {threads} > {log:q} 2>&1 || (rm -rf {params.fetched:q}; false)"
 
 

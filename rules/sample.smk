@@ -28,19 +28,15 @@ rule fetch_run:
     resources:
         downloads=1,
     params:
-        monorail=RUNS.fetcher,
-        arguments=RUNS.arguments,
+        monorail_sample=RUNS.fetch_command,
     shell:
-        "{params.monorail:q} sample {wildcards.run:q} --study {wildcards.study:q} --fetch-only"
-        " {params.arguments:q} > {log:q} 2>&1"
+        "{params.monorail_sample:q} --fetch-only > {log:q} 2>&1"
 
 
 rule summarize_run:
     """Align one run and reduce the alignments to its summaries, in one pass."""
     input:
-        reads=RUNS.reads,
-        frozen=RUNS.frozen,
-        plan=RUNS.stamp,
+        unpack(RUNS.inputs),
     output:
         # These are all.bw, sums.npz, counts.npz and the other files that the run products name.
         **RUNS.files(),
@@ -55,13 +51,11 @@ rule summarize_run:
         runtime=RUNS.minutes,
         disk_mb=RUNS.disk_mb,
     params:
-        monorail=INVOCATION.monorail,
-        arguments=RUNS.arguments,
-        fetched=RUNS.fetch_folders,
+        monorail_sample=RUNS.command,
+        fetched=RUNS.path("state/fetched/{study}/{run}"),
     shell:
         # The command deletes the reads that were fetched for it, unless it is killed.
-        "{params.monorail:q} sample {wildcards.run:q} --study {wildcards.study:q}"
-        " {params.arguments:q} --cores {threads} > {log:q} 2>&1"
+        "{params.monorail_sample:q} --cores {threads} > {log:q} 2>&1"
         " || (rm -rf {params.fetched:q}; false)"
 
 

@@ -124,7 +124,8 @@ def test_a_failed_download_is_tried_again_and_fails_alone(archive, pairs, refere
 # Each waits for the other, and notes how it was called.
 MEETING = """
 echo "$*" >> calls
-for try in $(seq 600); do [ $(wc -l < calls) = 2 ] && make_run $4 $2 && exit; sleep 0.1; done
+make_run ${3#--study=} $2
+for try in $(seq 600); do [ $(wc -l < calls) = 2 ] && exit; sleep 0.1; done
 exit 1
 """
 

@@ -14,7 +14,7 @@ DOWNLOADS, ALIGNED_AT_ONCE = 2, 1
 # ends in 7 is killed as it aligns, and so leaves its reads behind.
 JOB = """
 run=$2 reads=results/state/fetched/s/$2
-if [ $5 = --fetch-only ]; then
+if echo "$*" | grep -q fetch-only; then
     mkdir -p $reads
     echo fetch $run $(ls results/state/fetched/s | wc -l) >> trace
     case $run in *3) rmdir $reads; echo fetched $run 0 >> trace; exit 1;; esac

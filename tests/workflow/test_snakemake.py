@@ -219,7 +219,7 @@ def test_a_job_that_snakemake_starts_for_its_own_reasons_realigns_nothing(fresh)
     fresh.snakemake(target)
     # This is how Snakemake's records look once an upgrade has changed the rule's command.
     for record in (fresh.path / ".snakemake/metadata").iterdir():
-        record.write_text(record.read_text().replace(" sample ", " older "))
+        record.write_text(record.read_text().replace("--cores", "--older"))
     assert fresh.jobs(target) == {"summarize_run": 1}
     assert fresh.redone(target) == []
     assert (fresh.path / target).is_file()

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from monorail.sources.fetch import FetchFolder
 from monorail.sources.tasks import Task, read_tasks
 from monorail.workflow import paths
 from monorail.workflow.batches import divide
@@ -23,6 +24,7 @@ ALL_STUDIES = "+all"  # No study can have this name.
 
 class BatchRules(JobRules):
     fetched = paths.BATCH_FETCHED
+    is_batch = True
     checkpoint: Any  # The Snakefile sets it.
 
     def __init__(self, runs: RunRules) -> None:
@@ -75,16 +77,21 @@ class BatchRules(JobRules):
         """Return the runs of each batch that is to run, by the file that is to list them."""
         return {path: self._without_own_job(batch) for path, batch in self._asked_for.items()}
 
-    def reads(self, wildcards: Any) -> list[str]:
-        return super().reads(wildcards) if self.invocation.may_fetch_ahead else []
+    def is_fetched(self, wildcards: Any) -> bool:
+        return self.invocation.may_fetch_ahead and super().is_fetched(wildcards)
 
-    def arguments(self, wildcards: Any, resources: Any) -> list[str]:
+    def command(self, wildcards: Any, resources: Any) -> list[str]:
+        """Return `monorail batch` with the batch's arguments."""
         return [
-            str(self._list_path(**wildcards)),
-            *super().arguments(wildcards, resources),
+            *(*self.invocation.program, "batch", str(self._list_path(**wildcards))),
+            *self._common_arguments(wildcards, resources.tmpdir),
             f"--options={json.dumps(self.plan.recipe.options.as_config())}",
-            *(["--fetched"] if self.reads(wildcards) else []),
+            *(["--fetched"] if self.is_fetched(wildcards) else []),
         ]
+
+    def fetch_folders(self, wildcards: Any) -> list[str]:
+        remote = filter(self.plan.recipe.downloads, self.tasks(wildcards))
+        return [str(FetchFolder(self.plan.out, *task.key).path) for task in remote]
 
     def threads(self, wildcards: Any) -> int:
         """Give a batch all the cores it can use on one machine, where there may be no other."""

@@ -66,7 +66,11 @@ class Invocation:
                 workflow.register_resource("downloads", Settings.from_environment().downloads)
 
     def monorail(self, wildcards: Any, threads: int) -> list[str]:
-        """Return the command. As it takes `threads`, a change in it makes Snakemake redo no job."""
+        """Return the command that stands for `monorail`.
+
+        Snakemake redoes a job whose parameters have changed, except for those from a function that
+        takes `threads` or `resources`. So all of monorail's do.
+        """
         return self.program
 
     def path(self, file: Path) -> str:

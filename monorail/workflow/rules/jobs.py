@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from snakemake.io import ancient, local
 
-from monorail.sources.fetch import FetchFolder
 from monorail.sources.tasks import Task
 from monorail.workflow import resources
 from monorail.workflow.plan import Plan
@@ -15,10 +15,12 @@ from monorail.workflow.rules.invocation import Invocation, plain_errors
 
 class JobRules(ABC):
     fetched: str  # the pattern of the file that says that a job's reads have been fetched
+    is_batch = False
 
     def __init__(self, invocation: Invocation, plan: Plan) -> None:
         self.invocation, self.plan = invocation, plan
         self._root = invocation.path(plan.out.root)
+        self._input_mb = cache(resources.input_mb)
 
     @abstractmethod
     def tasks(self, wildcards: Any) -> Sequence[Task]: ...
@@ -29,43 +31,41 @@ class JobRules(ABC):
         marked: str = local(name if self._root == "." else f"{self._root}/{name}")
         return marked
 
-    def is_current(self, wildcards: Any) -> bool:
+    @plain_errors
+    def inputs(self, wildcards: Any) -> dict[str, list[str]]:
+        """Name a job's inputs. One function does it, since Snakemake is slow to call each.
+
+        `reads` says that the reads have been fetched, and `frozen` is what a derived source has
+        frozen. Local reads are not listed, because Snakemake would then stop all runs for one
+        missing file.
+        """
+        reads = [self.path(self.fetched, **wildcards)] if self.is_fetched(wildcards) else []
+        frozen = list(map(self.path, self.plan.frozen_files.values()))
+        if not self.invocation.is_planning:
+            return {"reads": reads}
+        if frozen and self._is_current(wildcards):
+            frozen = list(map(ancient, frozen))
+        return {"reads": reads, "frozen": frozen, "plan": self.stamp(wildcards)}
+
+    def _is_current(self, wildcards: Any) -> bool:
         return not any(task.key in self.plan.pending for task in self.tasks(wildcards))
 
-    @plain_errors
     def stamp(self, wildcards: Any) -> list[str]:
-        return self.invocation.stamp(lambda: self.is_current(wildcards))
+        return self.invocation.stamp(lambda: self._is_current(wildcards))
 
-    @plain_errors
-    def reads(self, wildcards: Any) -> list[str]:
-        """List the file that says that the reads have been fetched, if they need to be.
-
-        Local reads are not listed, because Snakemake would then stop all runs for one missing file.
-        """
+    def is_fetched(self, wildcards: Any) -> bool:
+        """Say whether another job fetches the reads of this one."""
         is_remote = any(map(self.plan.recipe.downloads, self.tasks(wildcards)))
-        is_fetched = is_remote and self.invocation.config["download_on"] == "login"
-        return [self.path(self.fetched, **wildcards)] if is_fetched else []
+        return is_remote and self.invocation.config["download_on"] == "login"
 
-    @plain_errors
-    def frozen(self, wildcards: Any) -> list[str]:
-        """List what a derived source has frozen. A current run is not redone for their dates."""
-        files = list(map(self.path, self.plan.frozen_files.values()))
-        if not (files and self.invocation.is_planning):
-            return []
-        return list(map(ancient, files)) if self.is_current(wildcards) else files
-
-    def fetch_folders(self, wildcards: Any, threads: int) -> list[str]:
-        remote = filter(self.plan.recipe.downloads, self.tasks(wildcards))
-        return [str(FetchFolder(self.plan.out, *task.key).path) for task in remote]
-
-    def arguments(self, wildcards: Any, resources: Any) -> list[str]:
+    def _common_arguments(self, wildcards: Any, tmpdir: str) -> list[str]:
         """List the arguments that `monorail sample` and `monorail batch` have in common."""
         inputs, invocation = self.plan.inputs, self.invocation
         arguments = [f"--reference={inputs.reference_path}", f"--out={inputs.out.root}"]
         if self.plan.derived_name:
             arguments.append(f"--derive={self.plan.derived_name}")
         # A cluster's node has a disk of its own, whereas a laptop's /tmp is often small.
-        scratch = invocation.driver.get("scratch") if invocation.is_planning else resources.tmpdir
+        scratch = invocation.driver.get("scratch") if invocation.is_planning else tmpdir
         if scratch:
             arguments.append(f"--scratch={scratch}")
         # Commands are logged and can be seen by all, so a job looks up its secrets itself.
@@ -82,8 +82,8 @@ class JobRules(ABC):
         )
 
     def _size(self, wildcards: Any) -> resources.JobSize:
-        reads_mb = [resources.input_mb(task.source) for task in self.tasks(wildcards)]
-        return resources.JobSize(self.plan.recipe, reads_mb, is_batch="batch" in dict(wildcards))
+        reads_mb = [self._input_mb(task.source) for task in self.tasks(wildcards)]
+        return resources.JobSize(self.plan.recipe, reads_mb, self.is_batch)
 
     def at_once(self, wildcards: Any, threads: int) -> int:
         """Return how many of the job's runs it makes side by side."""
@@ -92,8 +92,8 @@ class JobRules(ABC):
         return max(1, self.memory.room_mb(wanted_mb) // size.each_mb())
 
     def memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
-        each_mb = self._size(wildcards).each_mb(attempt)
-        return self.memory.job_mb(self.at_once(wildcards, threads) * each_mb)
+        at_once = self.at_once(wildcards, threads) if self.is_batch else 1
+        return self.memory.job_mb(at_once * self._size(wildcards).each_mb(attempt))
 
     def minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
         return self._size(wildcards).minutes(threads, attempt)

@@ -45,9 +45,9 @@ class RunRules(JobRules):
                 patterns += map(re.escape, product.files.values())
         return "|".join(patterns)
 
-    def fetcher(self, wildcards: Any, threads: int) -> list[str]:
+    def fetch_command(self, wildcards: Any, resources: Any) -> list[str]:
         """Return the fetch job's command. If that does nothing, the run's own job fetches."""
-        return self.invocation.program if self.invocation.may_fetch_ahead else ["true"]
+        return self.command(wildcards, resources) if self.invocation.may_fetch_ahead else ["true"]
 
     def fetch_priority(self, wildcards: Any) -> int:
         """Fetch in the sheet's order, but first what an interrupted command has left on disk."""
@@ -58,10 +58,12 @@ class RunRules(JobRules):
     def _places(self) -> dict[Key, int]:
         return {key: place for place, key in enumerate(self.plan.tasks, 1)}
 
-    def arguments(self, wildcards: Any, resources: Any) -> list[str]:
+    def command(self, wildcards: Any, resources: Any) -> list[str]:
+        """Return `monorail sample` with the run's arguments."""
         (task,), recipe = self.tasks(wildcards), self.plan.recipe
         arguments = [
-            *super().arguments(wildcards, resources),
+            *(*self.invocation.program, "sample", task.name, f"--study={task.study}"),
+            *self._common_arguments(wildcards, resources.tmpdir),
             f"--run-source={task.source.without_secrets().to_json()}",
             f"--strandedness={task.strandedness}",
             *recipe.options.as_arguments(),
