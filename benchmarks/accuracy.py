@@ -99,7 +99,7 @@ def main():
         command = [*MONORAIL, "run", study.sheet, "--reference", reference.path, "--out", "out"]
         command += ["--cohort", "--keep-bam", "--cores", options.cores]
         seconds[OURS] = measure([command], folder / "monorail").cpu_seconds
-        out = OutputTree(folder / "monorail" / "out").second_pass
+        out = OutputTree(folder / "monorail" / "out" / "second-pass")
         bams[OURS] = {run: out.run(study.study, run).bam for run in study.runs}
         truths = {run: study.true_alignments(run) for run in study.runs}
         scores = evaluate(

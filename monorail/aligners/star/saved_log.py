@@ -47,7 +47,7 @@ def read_align_log(path: Path) -> AlignLog:
     logs = ["".join(lines).encode() for lines in blocks]
     parsed = list(map(log.parse, logs))
     if not parsed or not all(map(_is_whole, parsed)):
-        problem = "does not hold all of STAR's final figures, so the alignment may have failed"
+        problem = "does not hold all of STAR's final metrics, so the alignment may have failed"
         raise InputError.at(path, problem, "Restore the file, or use `monorail run`")
     if len(parsed) > (1 if layout == "single" else 2) or parsed[1:] == parsed[:1]:
         problem = f"holds the figures of {len(parsed)} tries at aligning"

@@ -15,6 +15,8 @@ from monorail.studies.recount3.tree import aggregate
 from monorail.studies.requantify import bigwigs
 from monorail.studies.requantify.command import requantify_bigwigs, requantify_runs
 from monorail.studies.requantify.matrices import update_added
+from monorail.studies.second_pass.junctions import Frozen
+from monorail.studies.second_pass.source import SecondPass
 from tests.support.synthetic_runs import ANNOTATIONS, add_run, make_catalog
 from tests.support.web import serving_ranges
 
@@ -184,7 +186,8 @@ def test_more_bigwigs_than_may_be_open(cli, out, write, tmp_path):
 
 
 def test_each_pass_has_sums_of_its_own(out, catalog, truths, write):
-    second = out.second_pass
+    second = SecondPass().out(out)
+    Frozen(genome_fingerprint="any", runs=1).write(second.frozen_record)
     depth = add_run(second, catalog, "S2", "c", seed=9).coverage
     record_study(second, "S2", source="sra_cohort", metadata={})
     for each in (second, out):
