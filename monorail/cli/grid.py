@@ -102,6 +102,7 @@ def enqueue(
     from monorail.grid.references import aligner_of_reference, register_reference
     from monorail.grid.stores import normalized
     from monorail.sources.inputs import gather_runs
+    from monorail.sources.tasks import Task
     from monorail.store.names import require_safe_name
     from monorail.store.output_tree import OutputTree
     from monorail.store.study_notes import require_source_name
@@ -122,7 +123,8 @@ def enqueue(
         logger.warning("%s", line)
     settings = replace(options, aligner=aligner).as_project_settings()
     spec = projects.ProjectSpec(project, reference_id, out, source, image, settings, max_tries)
-    tally = projects.enqueue(database, projects.ensure_project(database, spec), gathered.runs)
+    project_id = projects.ensure_project(database, spec)
+    tally = projects.enqueue(database, project_id, map(Task.of, gathered.runs))
     announcer.announce()
     print(
         f"Runs of {project}: {tally['new']:,} new, {tally['changed']:,} changed and queued again, "

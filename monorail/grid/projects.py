@@ -25,7 +25,6 @@ from monorail.grid.schema import (
     TaskCounts,
     now,
 )
-from monorail.sources.sheet import SheetRun
 from monorail.sources.tasks import Task as RunTask
 
 _BATCH = 2_000
@@ -43,7 +42,7 @@ class ProjectSpec:
     max_tries: int = 5
 
 
-def _as_row(run: SheetRun | RunTask) -> dict[str, Any]:
+def _as_row(run: RunTask) -> dict[str, Any]:
     # A new signature on a URL is no reason to do the run again.
     source = run.source
     identity = json.dumps([source.without_secrets().to_json(), run.strandedness])
@@ -115,9 +114,7 @@ def _refuse_other_settings(project: Row[Any], spec: ProjectSpec) -> None:
         )
 
 
-def enqueue(
-    database: Database, project_id: int, runs: Iterable[SheetRun | RunTask]
-) -> Counter[str]:
+def enqueue(database: Database, project_id: int, runs: Iterable[RunTask]) -> Counter[str]:
     """Add runs to a project. Returns how many were new, changed (and so requeued) and known."""
     totals: Counter[str] = Counter()
     for batch in _batches(runs):

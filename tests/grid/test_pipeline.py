@@ -65,7 +65,7 @@ def test_the_workflow_fetches_and_summarizes_and_shows_no_secret(
     finally:
         ended.set()
     assert checksums(folder) == checksums(finished.run(study.study, next(iter(study.runs))))
-    assert any("-m snakemake" in line and "rules/one_run.smk" in line for line in seen)
+    assert any("run_snakemake" in line and "rules/one_run.smk" in line for line in seen)
     assert archive.requests.count(("/0.gz", {"sig": "TOPSECRET"})) == 1
     assert "TOPSECRET" not in report.log + " ".join(seen)
     assert report.stage_seconds.keys() == {"fetch", "summarize"}
@@ -85,6 +85,13 @@ def test_the_class_and_the_cause_of_a_failure_come_back(attempt, archive, tmp_pa
     with pytest.raises(MonorailError, match="HTTP 503") as caught:
         attempt(f"http://{archive.host}/busy.gz")
     assert not isinstance(caught.value, InputError)
+
+
+def test_the_workflow_needs_no_home_folder(attempt, pairs, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("HOME", str(tmp_path / "file" / "home"))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    assert attempt(pairs[0][0]).is_finished
 
 
 def test_an_interrupted_workflow_takes_its_jobs_along(attempt, archive, pairs):

@@ -62,7 +62,7 @@ def start_snakemake(
     told: Config,
     tasks: Iterable[Task],
     arguments: Sequence[str],
-    environment: Mapping[str, str] | None = None,
+    variables: Mapping[str, str] | None = None,
 ) -> Iterator[Snakemake]:
     """Run one of the package's Snakefiles in the folder `home`. Leaving the block waits for it.
 
@@ -77,7 +77,7 @@ def start_snakemake(
     with ours:
         with theirs, (own / "snakemake.log").open("wb") as stderr:
             command = [
-                *(sys.executable, "-P", "-m", "snakemake"),
+                *(sys.executable, "-P", "-m", f"{__package__}.run_snakemake"),
                 *arguments,
                 f"--snakefile={snakefile().parent / workflow}",
                 f"--directory={home}",
@@ -93,7 +93,8 @@ def start_snakemake(
                 command,
                 stdin=subprocess.DEVNULL,
                 stderr=stderr,
-                env=environment,
+                # Snakemake's cache goes here too, since a node's home folder may be read-only.
+                env={**os.environ, "XDG_CACHE_HOME": str(own / "cache"), **(variables or {})},
                 pass_fds=[theirs.fileno()],
                 process_group=0,
             )

@@ -19,7 +19,7 @@ _NEEDED_AFTERWARDS = ("recount3.tree", "requantify.matrices", "report.publish", 
 
 
 class Launcher(ExitStack):
-    """Snakemake takes a second to exit after its last job, so it is waited for only on leaving."""
+    """Runs Snakemake, and waits for it to exit only on leaving, so that other work can go on."""
 
     def __init__(self, cores: int, arguments: Sequence[str]) -> None:
         super().__init__()

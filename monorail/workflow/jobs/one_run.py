@@ -1,7 +1,6 @@
 """`monorail sample`: making one run, directly or through the per-sample workflow."""
 
 import logging
-import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,12 +99,12 @@ class OneRun:
         # It has been decided here that the run is to be made.
         arguments = [f"--cores={self.threads}", "--forceall"]
         # The source may have signed URLs, which must stay out of files and of `ps`.
-        environment = os.environ | {SOURCE_VARIABLE: self.task.source.to_json()}
+        variables = {SOURCE_VARIABLE: self.task.source.to_json()}
         logs = [paths.of_run(out, log, self.task) for log in (paths.FETCH_LOG, paths.RUN_LOG)]
         for log in logs:
             log.unlink(missing_ok=True)
         with start_snakemake(
-            "rules/one_run.smk", home, config, told, [self.task], arguments, environment
+            "rules/one_run.smk", home, config, told, [self.task], arguments, variables
         ) as snakemake:
             for _ in snakemake.events():
                 pass
