@@ -82,21 +82,22 @@ def on_the_grid(cli, image, sheet, reference, folder, runs):
     def grid(*arguments):
         return cli("grid", *arguments, cwd=folder, timeout=600).stdout
 
+    # Podman's log of events outlives the tests, so the label is one that no earlier test has used.
+    label = f"of={uuid.uuid4().hex}"
     grid("init")
     places = f"--reference={reference.path}", "--out=out", f"--image={image}"
     grid("enqueue", sheet, "--project=p", *places)
     grid(
         *"work --until-empty --runners=1 --cores=1 --min-free-disk=0 --backoff=0.1s".split(),
         *("--direct-below=0", "--container=podman"),
-        f"--container-args=--network=none --label=of={folder.name}",
+        f"--container-args=--network=none --label={label}",
     )
     status = json.loads(grid("status", "--json", "--failed"))
     assert status["done"] == runs, status
     grid("collect")
     assert (folder / "out/report.html").is_file()
-    asked = "--stream=false", "--filter=event=start", f"--filter=image={image}"
-    started = run("podman", "events", *asked).stdout.splitlines()
-    assert sum(f"of={folder.name}" in line for line in started) == runs
+    asked = "--stream=false", "--filter=event=start", f"--filter=label={label}"
+    assert len(run("podman", "events", *asked).stdout.splitlines()) == runs
     return folder / "out"
 
 

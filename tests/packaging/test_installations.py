@@ -102,7 +102,7 @@ def test_the_wheel_holds_the_whole_package_and_the_workflow(from_wheel, folder, 
 
     expected = {name for name in tracked("monorail") if not name.endswith((".pyx", ".pxd"))}
     expected |= {name.replace(".pyx", ".so") for name in tracked("*.pyx")}
-    expected |= {"monorail/_cython_shared.so"}
+    expected |= {"monorail/_cython_shared.so", *tracked("snakemake_*_plugin_monorail/*")}
     workflow = tracked("Snakefile", "rules", "envs", "config")
     expected |= {f"monorail/workflow/files/{name}" for name in workflow}
     with zipfile.ZipFile(*folder.glob("dist/*.whl")) as wheel:
