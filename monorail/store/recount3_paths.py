@@ -27,6 +27,11 @@ def annotation_gtf(root: Path, organism: str, level: str, code: str) -> Path:
     return root / organism / "annotations" / kind / f"{organism}.{kind}.{code}.gtf.gz"
 
 
+def study_suffix(study: str) -> str:
+    """Name the folder that holds a study's own folder: the last two characters of the study."""
+    return study[-2:]
+
+
 @dataclass(frozen=True)
 class StudyPaths:
     root: Path
@@ -36,8 +41,7 @@ class StudyPaths:
 
     @property
     def suffix(self) -> str:
-        """The name of the folder that holds the study's own: the last two characters of that."""
-        return self.study[-2:]
+        return study_suffix(self.study)
 
     def folder(self, kind: str) -> Path:
         home = self.root / self.organism / source_home(self.source)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from monorail.errors import InputError
 from monorail.store.names import require_safe_name
 from monorail.store.output_tree import OutputTree
-from monorail.store.recount3_paths import COMMON_TABLES, StudyPaths
+from monorail.store.recount3_paths import COMMON_TABLES, StudyPaths, study_suffix
 from monorail.store.study_notes import require_selected
 from monorail.studies.recount3.plan import require_one_reference
 from monorail.studies.recount3.publish import each_receipt
@@ -101,10 +101,10 @@ def find_studies(root: Path, names: Sequence[str] | None) -> list[Study]:
 
 def study_files(root: Path, study: str | None) -> Iterator[StudyFile]:
     """Yield the recount3 files under `root` of one study or, given None, of every study."""
-    folders = f"{study[-2:]}/{study}" if study else "*/*"
+    folders = f"{study_suffix(study)}/{study}" if study else "*/*"
     for depth in _DEPTHS:
         for folder in root.glob(f"{depth}/{folders}/"):
-            if folder.parent.name != folder.name[-2:] or _is_hidden(folder, root):
+            if folder.parent.name != study_suffix(folder.name) or _is_hidden(folder, root):
                 continue
             if not _is_derived(folder.parents[2], root):
                 yield from _files_in(folder, folder.parents[2], re.escape(folder.name))

@@ -17,6 +17,11 @@ def _kept_name(path: Path) -> Path:
     return path.with_name(f".{path.name}{_SUFFIX}")
 
 
+def visible_in(folder: Path) -> list[Path]:
+    """List what is in a folder or below it, without hidden names such as those of kept files."""
+    return list(folder.rglob("[!.]*"))
+
+
 def keep(paths: Iterable[Path]) -> None:
     """Give a hidden second name to each of these files that exists."""
     for path in filter(Path.is_file, paths):

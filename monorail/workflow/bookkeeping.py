@@ -96,8 +96,9 @@ def begin(plan: Plan, attempted: Collection[Task]) -> None:
             shutil.rmtree(out.root / name, ignore_errors=True)
     for task in attempted:
         for log in paths.FETCH_LOG, paths.RUN_LOG:
-            paths.of_run(out, log, task).unlink(missing_ok=True)
-        earlier, folder = paths.of_run(out, paths.SUPERSEDED, task), plan.recipe.folder(task).path
+            paths.of_run(out, log, *task.key).unlink(missing_ok=True)
+        earlier = paths.of_run(out, paths.SUPERSEDED, *task.key)
+        folder = plan.recipe.folder(task).path
         if (
             plan.is_ready
             and not folder.exists()
@@ -115,7 +116,7 @@ def conclude(plan: Plan, attempted: Collection[Task], failed: Collection[Failure
     for failure in failed:
         _set_aside(out, failure.study, failure.run)
     for task in attempted:
-        earlier = paths.of_run(out, paths.SUPERSEDED, task)
+        earlier = paths.of_run(out, paths.SUPERSEDED, *task.key)
         if earlier.exists() and plan.recipe.is_current(task):
             shutil.rmtree(earlier)
             _remove_if_empty(earlier.parent, earlier.parent.parent)
@@ -139,7 +140,7 @@ def _set_aside_unrenewed(plan: Plan, parent: OutputTree) -> None:
 def _set_aside(out: OutputTree, study: str, run: str) -> None:
     folder = out.run(study, run)
     if folder.is_finished:
-        earlier = out.root / paths.SUPERSEDED.format(study=study, run=run)
+        earlier = paths.of_run(out, paths.SUPERSEDED, study, run)
         shutil.rmtree(earlier, ignore_errors=True)
         _move(folder.path, earlier)
     _remove_if_empty(folder.path, folder.path.parent)

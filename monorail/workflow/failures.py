@@ -27,7 +27,7 @@ def describe(out: OutputTree, failure: Failure) -> str:
     lines = [f"{failure.study}/{failure.run}: {failure.reason}"]
     if failure.log and failure.log.exists():
         lines.append(f"  log: {failure.log}")
-    earlier = out.root / paths.SUPERSEDED.format(study=failure.study, run=failure.run)
+    earlier = paths.of_run(out, paths.SUPERSEDED, failure.study, failure.run)
     if earlier.exists():
         lines.append(f"  its earlier, outdated result is kept in {earlier}")
     return "\n".join(lines)
@@ -47,7 +47,7 @@ def cause_in(log: Path) -> str:
 
 def _last_log(out: OutputTree, task: Task, batch: str | None) -> Path:
     """Return the log of the step at which a run stopped. Its batch may have failed before it."""
-    own = [paths.of_run(out, log, task) for log in (paths.RUN_LOG, paths.FETCH_LOG)]
+    own = [paths.of_run(out, log, *task.key) for log in (paths.RUN_LOG, paths.FETCH_LOG)]
     if existing := [log for log in own if log.exists()]:
         return max(existing, key=lambda log: log.stat().st_mtime_ns)
     patterns = (paths.BATCH_LOG, paths.BATCH_FETCH_LOG) if batch else ()

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from monorail.sources.tasks import Task
 from monorail.store.output_tree import OutputTree
 
 RUN = "runs/{study}/{run}"
@@ -27,5 +26,5 @@ BATCH_DONE = BATCHES + "/{study}/{batch}.done"
 BATCHES_DONE = "state/workflow/batched/{scope}"
 
 
-def of_run(out: OutputTree, pattern: str, task: Task) -> Path:
-    return out.root / pattern.format(study=task.study, run=task.name)
+def of_run(out: OutputTree, pattern: str, study: str, run: str) -> Path:
+    return out.root / pattern.format(study=study, run=run)

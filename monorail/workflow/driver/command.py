@@ -67,8 +67,9 @@ def run_workflow(
         DRIVER: {"renew": renew, "pending_only": not snakemake_arguments},
         **dict.fromkeys(study_options, True),
     }
-    for derived in DERIVED_SOURCES.values() if junctions else ():
-        config[f"{derived.option}_junctions"] = str(junctions and junctions.absolute())
+    if junctions:
+        for derived in DERIVED_SOURCES.values():
+            config[f"{derived.option}_junctions"] = str(junctions.absolute())
     with _removed_if_unused(tree):
         gathered = gather_runs(
             list(map(str, inputs)),

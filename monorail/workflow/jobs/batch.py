@@ -105,7 +105,7 @@ class BatchJob:
                     self._tell(Event.FETCH_STARTED if is_fetch else Event.RUN_STARTED, task)
                     child: BaseProcess = multiprocessing.get_context("fork").Process(
                         target=self._in_child,
-                        args=(work, task, threads, paths.of_run(self.recipe.out, log, task)),
+                        args=(work, task, threads, paths.of_run(self.recipe.out, log, *task.key)),
                     )
                     child.start()
                     running[child] = task, threads

@@ -67,7 +67,7 @@ class OneRun:
         folder = self.recipe.folder(self.task).path
         if not self._is_needed():
             return folder
-        earlier = [path for path in folder.rglob("*") if not path.name.startswith(".")]
+        earlier = kept_files.visible_in(folder)
         kept_files.keep(earlier)
         self.recipe.out.root.mkdir(parents=True, exist_ok=True)
         try:
@@ -100,7 +100,7 @@ class OneRun:
         arguments = [f"--cores={self.threads}", "--forceall"]
         # The source may have signed URLs, which must stay out of files and of `ps`.
         variables = {SOURCE_VARIABLE: self.task.source.to_json()}
-        logs = [paths.of_run(out, log, self.task) for log in (paths.FETCH_LOG, paths.RUN_LOG)]
+        logs = [paths.of_run(out, log, *self.task.key) for log in (paths.FETCH_LOG, paths.RUN_LOG)]
         for log in logs:
             log.unlink(missing_ok=True)
         with start_snakemake(

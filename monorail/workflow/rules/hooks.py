@@ -10,6 +10,7 @@ from monorail.aligners.shared_index import SharedIndex
 from monorail.sources.tasks import Task, write_tasks
 from monorail.studies.stage import Update
 from monorail.studies.stages import finalize
+from monorail.system import kept_files
 from monorail.workflow import bookkeeping
 from monorail.workflow.failures import describe, failed_runs
 from monorail.workflow.rules.invocation import plain_errors
@@ -57,7 +58,7 @@ class Hooks:
         for path, tasks in batches.items():  # A job would find other runs pending when it starts.
             write_tasks(tasks, path)
         runs = (plan.out.run(*task.key).path for tasks in batches.values() for task in tasks)
-        return [file for run in runs for file in run.rglob("[!.]*")]
+        return [file for run in runs for file in kept_files.visible_in(run)]
 
     def _attempted(self, folder: FolderRules) -> list[Task]:
         return [task for job in self._jobs[folder] for task in job]

@@ -8,6 +8,7 @@ from typing import Any
 
 from monorail.errors import InputError, MonorailError
 from monorail.sources.tasks import Task
+from monorail.store.recount3_paths import study_suffix
 from monorail.studies.stage import Layout, Stage
 from monorail.studies.stages import STAGES, chosen_stages
 from monorail.workflow import paths, resources
@@ -167,7 +168,7 @@ class StageRules:
 
     def main_file(self, study: str) -> str:
         """Name the one file that stands for all of a study's."""
-        return self._folder.runs.path(self._patterns[0], study=study, suffix=study[-2:])
+        return self._folder.runs.path(self._patterns[0], study=study, suffix=study_suffix(study))
 
     @plain_errors
     def stamp(self, wildcards: Any) -> list[str]:
